@@ -1,0 +1,1 @@
+"""Labelled cases: studies, simulators, instrument transformers and data sets."""

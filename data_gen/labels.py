@@ -1,0 +1,81 @@
+"""What truly happened in a case. Labels come from the scenario that was simulated, never from a relay's opinion."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from relaying.decision import Event, FaultType
+from relaying.relay import Relay
+
+Split = Literal["train", "calibration", "test"]
+# `second_circuit` is the parallel line: the relay may see a fault on it in either direction.
+Place = Literal["line", "remote_bus", "beyond", "second_circuit", "behind"]
+
+# A backup timer may end this much early: no relay knows inception to better than a few samples.
+TIMER_TOLERANCE_S = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """One case's truth, and the columns of a data set. Numbers that do not apply are NaN; times are in the record."""
+
+    case: str
+    family: str
+    split: Split
+    network: str
+    # Cases of a network or range that is kept out of training and calibration altogether; always in `test`.
+    held_out: bool
+    event: Event
+    # The state of the grid apart from any fault.
+    stress: Literal["none", "power_swing", "load_encroachment"] = "none"
+    out_of_step: bool = False
+    fault_type: FaultType | None = None
+    place: Place | None = None
+    # Whether the fault draws its superimposed current through the relay into the line.
+    forward: bool = False
+    # Along the protected line; NaN off it.
+    distance_pu: float = math.nan
+    # For a forward fault, the reach that just covers it: `distance_pu` on the line; off it, the impedance that the
+    # relay would see if the fault were bolted and no load flowed (so with infeed), over the line's, and at least 1.
+    seen_pu: float = math.nan
+    # The settled value: phase to ground, phase to phase, common point to ground (two phases) or per phase (three).
+    resistance_ohm: float = math.nan
+    resistance_kind: Literal["fixed", "arcing", "falling"] | None = None
+    inception_s: float = math.nan
+    evolves_s: float = math.nan
+    evolved_type: FaultType | None = None
+    # When the first and the last pole stop feeding the fault through this relay; NaN if the record ends first.
+    clearing_s: float = math.nan
+    cleared_s: float = math.nan
+    # When a cleared fault is fed again by reclosing onto it.
+    refault_s: float = math.nan
+    # When anything else was switched: a load, a capacitor, a fuse, the line itself.
+    switching_s: float = math.nan
+    duration_s: float = math.nan
+    source_ratio: float = math.nan
+    slip_hz: float = math.nan
+    cvt: bool = False
+    ct_saturated: bool = False
+    inverter: bool = False
+    second_circuit: bool = False
+    series_capacitor: bool = False
+    # RMS noise over the nominal voltage, and the relative error of the relay's Z1 setting.
+    noise_pu: float = 0.0
+    settings_error_pu: float = 0.0
+
+
+def is_false_trip(label: Label, relay: Relay, zone: int | None, trip_time_s: float | None) -> bool:
+    """Zone 1 for a fault off the line, a backup trip before its timer has run, or any trip with no fault.
+
+    `zone` is the zone that tripped, or None. Without a time (a decision from phasors) timers are not judged.
+    """
+    if zone is None:
+        return False
+    if label.fault_type is None or not label.forward or (zone == 1 and label.place != "line"):
+        return True
+    if trip_time_s is None:
+        return False
+    delay_s = (0.0, relay.zone2.delay_s, relay.zone3.delay_s)[zone - 1]
+    # A relay needs up to two cycles to see that a fault has gone.
+    gone = trip_time_s > label.cleared_s + 2 / relay.frequency_hz and not trip_time_s >= label.refault_s
+    return trip_time_s < label.inception_s + delay_s - (TIMER_TOLERANCE_S if zone > 1 else 0.0) or gone

@@ -1,0 +1,1 @@
+"""Scoring, comparison, reports, tracking, the papers' cases and benchmarks."""

@@ -1,0 +1,1 @@
+"""Every scheme behind one engine; features, training, calibration, bundles and network settings."""

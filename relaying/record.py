@@ -1,0 +1,39 @@
+"""A record: what one relay measured, evenly sampled, in primary volts and amperes."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+CHANNELS = ("va", "vb", "vc", "ia", "ib", "ic")
+
+
+@dataclass(frozen=True)
+class StatusChannel:
+    """A recorder's digital channel. It is shown in reports and never used to decide."""
+
+    name: str
+    initially_on: bool
+    changes_s: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`samples` has a row per instant and a column per entry of `CHANNELS`; current flows into the line.
+
+    Phases are as the recorder labels them; the engine detects ACB rotation itself.
+    `start_s` is the time of the first row, counted from the first sample of the file that it came from.
+    """
+
+    name: str
+    sample_rate_hz: float
+    samples: NDArray[np.float64]
+    start_s: float = 0.0
+    warnings: tuple[str, ...] = ()
+    status: tuple[StatusChannel, ...] = ()
+    recorded_at: datetime | None = None
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        return self.start_s + np.arange(len(self.samples)) / self.sample_rate_hz

@@ -1,0 +1,151 @@
+"""The relay file: the line that a relay protects and how the relay is set. Ohms, volts and amperes are primary."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from relaying.files import write_file
+from relaying.tables import Table, read_toml, to_toml, validate
+from relaying.values import Complex
+
+
+def _inductive(z_ohm: complex) -> complex:
+    if z_ohm.real < 0 or not 1e-3 <= z_ohm.imag <= 1e5 or z_ohm.real > 1e5:
+        raise ValueError('needs a resistance of 0 or more and a reactance of 0.001 to 100000 ohm, as in "4.2+50.8j"')
+    return z_ohm
+
+
+def _not_zero(z_ohm: complex) -> complex:
+    if not 1e-6 <= abs(z_ohm) <= 1e9:
+        raise ValueError("must lie between 1e-6 and 1e9 ohm; leave the table out if the source is not known")
+    return z_ohm
+
+
+LineImpedance = Annotated[Complex, AfterValidator(_inductive)]
+SourceImpedance = Annotated[Complex, AfterValidator(_not_zero)]
+BackupReach = Annotated[float, Field(gt=0, le=1000)]
+Delay = Annotated[float, Field(ge=0, le=60)]
+
+
+class Line(Table):
+    length_km: float = Field(gt=0, le=5000)
+    z1_ohm: LineImpedance
+    z0_ohm: LineImpedance
+    series_capacitor_ohm: float = Field(default=0, ge=0, le=1e5, description="Not counted in z1_ohm")
+    series_capacitor_position_pu: float | None = Field(default=None, ge=0, le=1, description="Absent: the worst place")
+    varistor_protective_ka: float | None = Field(
+        default=None, gt=0, le=1000, description="RMS current at which the varistor starts to conduct"
+    )
+
+
+class RemoteSource(Table):
+    z1_ohm: SourceImpedance
+    z0_ohm: SourceImpedance
+
+
+class Zone1(Table):
+    reach_pu: float = Field(default=0.8, gt=0, le=1)
+    resistive_reach_ohm: float = Field(default=100, ge=0, le=10_000)
+
+
+class Zone2(Table):
+    reach_pu: BackupReach = 1.2
+    delay_s: Delay = 0.3
+
+
+class Zone3(Table):
+    reach_pu: BackupReach = 2.0
+    delay_s: Delay = 1.0
+
+
+class Channels(Table):
+    """Names or 1-based numbers of a record's analog channels."""
+
+    va: str | int | None = None
+    vb: str | int | None = None
+    vc: str | int | None = None
+    ia: str | int | None = None
+    ib: str | int | None = None
+    ic: str | int | None = None
+
+
+class Supervision(Table):
+    """Each guard of the conventional and published schemes; switch one off to see the failure that it prevents."""
+
+    memory_polarisation: bool = True
+    negative_sequence_polarisation: bool = True
+    secure_resistive_reach: bool = True
+    directional: bool = True
+    phase_selection: bool = True
+    power_swing_blocking: bool = True
+    swing_unblocking: bool = True
+    load_blinders: bool = True
+    loss_of_potential: bool = True
+    cvt_hold: bool = True
+    open_pole: bool = True
+    switch_onto_fault: bool = True
+    fast_zone1: bool = True
+
+
+class Arx(Table):
+    """Which order and threshold `arx` runs with: those tuned into the model bundle, or the paper's."""
+
+    values: Literal["tuned", "paper"] = "tuned"
+
+
+class SettingGroup(Table):
+    """Backup reaches that apply while the relay backs up one particular line or transformer."""
+
+    backs_up: str
+    zone2_reach_pu: BackupReach
+    zone3_reach_pu: BackupReach
+
+
+class InfeedRow(Table):
+    """Backup reaches that apply while exactly these switchable sources are in service."""
+
+    in_service: tuple[str, ...]
+    zone2_reach_pu: BackupReach
+    zone3_reach_pu: BackupReach
+
+
+class Relay(Table):
+    """One distance relay. Hashable, so work derived from it can be cached."""
+
+    format_version: Literal[1] = 1
+    kv: float = Field(ge=0.1, le=1500, description="Line to line")
+    frequency_hz: float = Field(ge=15, le=70)
+    voltage_transformer: Literal["capacitive", "magnetic"] = "capacitive"
+    line: Line
+    remote_source: RemoteSource | None = None
+    zone1: Zone1 = Zone1()
+    zone2: Zone2 = Zone2()
+    zone3: Zone3 = Zone3()
+    channels: Channels = Channels()
+    supervision: Supervision = Supervision()
+    arx: Arx = Arx()
+    group: tuple[SettingGroup, ...] = ()
+    infeed: tuple[InfeedRow, ...] = ()
+
+    @model_validator(mode="after")
+    def _zones_nest(self) -> Self:
+        if self.zone2.reach_pu < self.zone1.reach_pu:
+            raise ValueError("zone2.reach_pu is shorter than zone1.reach_pu; lengthen it")
+        return self
+
+    @property
+    def phase_volts(self) -> float:
+        """Nominal RMS voltage, phase to ground."""
+        return self.kv * 1e3 / 3**0.5
+
+
+def load_relay(path: str | Path) -> Relay:
+    """Read a relay file."""
+    return validate(Relay, read_toml(Path(path)), path)
+
+
+def save_relay(relay: Relay, path: Path) -> None:
+    """Write a relay file that holds its format version and every value that was set."""
+    data = {"format_version": relay.format_version} | relay.model_dump(mode="json", exclude_unset=True)
+    write_file(path, to_toml(data))

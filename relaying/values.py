@@ -1,0 +1,68 @@
+"""Numbers as engineers type them."""
+
+import cmath
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_POLAR = re.compile(rf"({_NUMBER})[@∠<]([+-]?{_NUMBER})(?:°|º|deg)?")
+_LEADING_J = re.compile(rf"j\*?({_NUMBER})")
+_FORMS = 'write it as "4.2+50.8j", "51@85.3" (degrees) or [4.2, 50.8]'
+LARGEST = 1e12
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _from_text(text: str) -> complex:
+    if re.search(r"[\d.]\s+[\d.]", text):
+        raise ValueError
+    text = re.sub(r"\s|ohms?|ω", "", text.lower()).replace("−", "-").replace("–", "-").replace("i", "j")
+    if polar := _POLAR.fullmatch(text):
+        return cmath.rect(float(polar[1]), math.radians(float(polar[2])))
+    return complex(_LEADING_J.sub(r"\1j", text))
+
+
+def parse_complex(value: object) -> complex:
+    """Read `"4.2+50.8j"`, `"4.2+j50.8"`, `"51@85.3"`, `"51∠85.3°"`, `[4.2, 50.8]` or a real number."""
+    given: Any = value
+    try:
+        if isinstance(value, str) and len(value) <= 100:
+            number = _from_text(value)
+        elif isinstance(value, list | tuple) and len(value) == 2 and _is_number(value[0]) and _is_number(value[1]):
+            number = complex(value[0], value[1])
+        elif isinstance(value, complex) or _is_number(value):
+            number = complex(given)
+        else:
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise ValueError(f"{repr(value)[:60]} is no complex value; {_FORMS}, with a decimal point") from None
+    if not (abs(number.real) <= LARGEST and abs(number.imag) <= LARGEST):
+        raise ValueError(f"must be finite and below {LARGEST:g}")
+    return number
+
+
+def format_complex(value: complex) -> str:
+    """The text that `parse_complex` reads back to the same value."""
+    return f"{value.real!r}{'-' if value.imag < 0 else '+'}{abs(value.imag)!r}j"
+
+
+Complex = Annotated[
+    complex,
+    PlainValidator(parse_complex),
+    PlainSerializer(format_complex, return_type=str, when_used="json"),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "string"},
+                {"type": "number"},
+                {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2},
+            ],
+            "examples": ["4.2+50.8j", "51@85.3"],
+        }
+    ),
+]

@@ -1,0 +1,1 @@
+"""Zone decisions for distance relays."""
