@@ -1,0 +1,99 @@
+"""The rest of a network as one line end sees it: two sources, a transfer path and the neighbouring lines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from relaying.errors import InputError
+from relaying.loops import Phasors
+from relaying.network.elements import Line
+from relaying.network.file import Network
+from relaying.network.sequences import LEAK_PU, POSITIVE, ZERO, Grid, factorise
+from relaying.network.topology import End
+
+# Stands for a zero-sequence path that does not exist, so that an impedance is always finite.
+OPEN_OHM = 1e7j
+
+
+class Impedances(NamedTuple):
+    z1_ohm: complex
+    z0_ohm: complex
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A line at the remote bus or behind the relay, with the sources at its two ends once it is drawn out as well.
+
+    Further paths between its far bus and the protected line's buses are left out, so this is exact only without them.
+    """
+
+    line: Line
+    near_source: Impedances | None
+    far_source: Impedances | None
+
+
+@dataclass(frozen=True)
+class Equivalents:
+    """`local`, `remote` and `transfer` are exact for any fault on the line; None means that there is no such path."""
+
+    kv: float
+    line: Line
+    local: Impedances | None
+    remote: Impedances | None
+    transfer: Impedances | None
+    next_lines: tuple[Neighbour, ...]
+    rear_lines: tuple[Neighbour, ...]
+
+
+def _reduced_pu(grid: Grid, buses: Sequence[str], without: Sequence[Line]) -> Phasors:
+    """Kron reduction of the positive and the zero sequence to `buses`, less some lines that join those buses."""
+    kept = [grid.bus_node[bus] for bus in buses]
+    rest = np.setdiff1d(np.arange(grid.size), kept)
+    matrices = []
+    for sequence in (POSITIVE, ZERO):
+        whole = grid.sequence(sequence).admittance_pu
+        reduced = whole[kept][:, kept].toarray()
+        if len(rest):
+            coupling = whole[rest][:, kept].toarray()
+            reduced -= coupling.T @ factorise(whole[rest][:, rest]).solve(coupling)
+        for line in without:
+            incidence = np.array([(bus == line.from_bus) - (bus == line.to_bus) for bus in buses])
+            reduced -= grid.branch_pu(line, sequence)[0] * np.outer(incidence, incidence)
+        matrices.append(reduced)
+    return np.array(matrices)
+
+
+def _impedances(admittances_pu: Phasors, base_ohm: float) -> Impedances | None:
+    z1_ohm, z0_ohm = (complex(base_ohm / y_pu) if abs(y_pu) > 100 * LEAK_PU else None for y_pu in admittances_pu)
+    return Impedances(z1_ohm, z0_ohm or OPEN_OHM) if z1_ohm else None
+
+
+def _neighbours(grid: Grid, line: Line, bus: str) -> tuple[Neighbour, ...]:
+    found, base_ohm = [], grid.base_ohm(bus)
+    for other in grid.topology.lines_at(bus):
+        if other.far_bus(bus) not in line.buses:
+            shunts = _reduced_pu(grid, [bus, other.far_bus(bus), line.far_bus(bus)], [line, other]).sum(axis=2)
+            found.append(Neighbour(other, _impedances(shunts[:, 0], base_ohm), _impedances(shunts[:, 1], base_ohm)))
+    return tuple(found)
+
+
+def equivalents(network: Network, line: str, bus: str, in_service: Sequence[str] | None = None) -> Equivalents:
+    """The equivalents around the relay of `line` at `bus`, without loads. A second circuit is part of `transfer`."""
+    grid = Grid(network, in_service)
+    protected = grid.topology.branch_of(End(line, bus))
+    if not isinstance(protected, Line):
+        raise InputError("", "", f'"{line}" is a transformer', "Name a line.")
+    remote_bus, base_ohm = protected.far_bus(bus), grid.base_ohm(bus)
+    reduced = _reduced_pu(grid, [bus, remote_bus], [protected])
+    shunts = reduced.sum(axis=2)
+    return Equivalents(
+        kv=grid.topology.kv[bus],
+        line=protected,
+        local=_impedances(shunts[:, 0], base_ohm),
+        remote=_impedances(shunts[:, 1], base_ohm),
+        transfer=_impedances(-reduced[:, 0, 1], base_ohm),
+        next_lines=_neighbours(grid, protected, remote_bus),
+        rear_lines=_neighbours(grid, protected, bus),
+    )
