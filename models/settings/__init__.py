@@ -1,0 +1,1 @@
+"""Zone settings for a whole network, and the choice among them while a relay runs."""
