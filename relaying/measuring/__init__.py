@@ -1,0 +1,1 @@
+"""The relay's front end: samples in, frames of phasors out. Every scheme decides from these frames alone."""

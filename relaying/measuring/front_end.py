@@ -1,0 +1,366 @@
+"""Turns samples at any rate into frames, causally: any chunking of a record gives the same frames.
+
+Samples are redrawn on the relay's own clock, 32 to a cycle of the tracked frequency.
+"""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from relaying.compiled import Struct, entry_point, kernel
+from relaying.errors import InputError
+from relaying.measuring.frames import (
+    FRAME,
+    FRAMES_PER_CYCLE,
+    SAMPLES_PER_CYCLE,
+    STEADY_AGE_CYCLES,
+    negative,
+    positive,
+    ratio,
+    size,
+    zero,
+)
+from relaying.measuring.steps import NEVER, STEPS, detect, mark, set_floors
+from relaying.measuring.windows import CURRENT, SLOPE, VOLTAGE, WINDOWS, current_phasor, distortion, phasor, store
+from relaying.relay import Relay
+
+FEWEST_SAMPLES_PER_CYCLE = 8
+HIGHEST_RATE_HZ = 1e8
+LARGEST_VALUE = 1e9
+
+_CYCLE = SAMPLES_PER_CYCLE
+_HALF = SAMPLES_PER_CYCLE // 2
+_FRAME_STRIDE = SAMPLES_PER_CYCLE // FRAMES_PER_CYCLE
+_SHORTEST_FIT = 4
+_TRACKING_RANGE = 0.1
+_GUARD = 3  # samples left out between the prefault window and a step, whose first trace may precede its detection
+
+_STATE = np.dtype(
+    [
+        ("rate_hz", "f8"),
+        ("nominal_hz", "f8"),
+        ("start_s", "f8"),
+        ("phase_volts", "f8"),
+        ("least_amperes", "f8"),
+        ("mimic", "c16"),
+        ("dump_length", "i8"),  # fast input is averaged in blocks of this length, against aliasing
+        ("taken", "i8"),
+        ("dump", "f8", 6),
+        ("dumps", "f8", (4, 6)),
+        ("next_at", "f8"),  # where the next redrawn sample lies, counted in dumps from the newest
+        ("sample", "f8", 6),
+        ("sample_s", "f8"),
+        ("rotation_known", "?"),
+        ("locked", "?"),
+        ("tracked_v1", "c16"),
+        ("tracked_hz", "f8", 3),  # the clock in the last three half cycles, newest first
+        ("load_amperes", "f8"),  # a slowly fading peak
+        ("standing_unbalance", "f8"),
+        ("began", "i8"),
+        ("mean_weight", "f8"),
+        ("windows", WINDOWS),
+        ("steps", STEPS),
+        ("frame", FRAME),
+    ],
+    align=True,
+)
+
+
+def least_amperes(relay: Relay) -> float:
+    """The smallest change of current worth noticing: 2% of what a 100 ohm fault at the far end draws."""
+    return 0.02 * relay.phase_volts / (abs(relay.line.z1_ohm) + 100)
+
+
+@kernel
+def _input_phase(frame: Struct, phase: int) -> int:
+    return (3 - phase) % 3 if frame.rotation_acb else phase
+
+
+@kernel
+def _estimate(state: Struct, end: int, length: int, v: Struct, i: Struct) -> None:
+    for phase in range(3):
+        source = _input_phase(state.frame, phase)
+        v[phase] = phasor(state.windows, VOLTAGE + source, end, length)
+        i[phase] = current_phasor(state.windows, source, end, length, state.mimic)
+
+
+@kernel
+def _unbalance_amperes(frame: Struct) -> float:
+    return size(negative(frame.i) - negative(frame.i_pre)) + size(zero(frame.i) - zero(frame.i_pre))
+
+
+@kernel
+def _keeps_reference(state: Struct, onset: int) -> bool:
+    """Whether the state just before this step may be a fault, and so is no reference."""
+    frame = state.frame
+    if frame.steps == 0:
+        return False
+    if frame.unbalanced or onset - state.steps.onset < 1.25 * _CYCLE:
+        return True
+    sag = size(positive(frame.v) - positive(frame.v_pre)) / state.phase_volts
+    surge = size(positive(frame.i) - positive(frame.i_pre)) / (size(positive(frame.i_pre)) + 10 * state.least_amperes)
+    swinging = size(frame.i1_drift) > 0.03 * state.load_amperes + state.least_amperes
+    return bool((sag > 0.05 or surge > 0.3) and onset - state.began < (4 if swinging else 15) * _CYCLE)
+
+
+@kernel
+def _begin_step(state: Struct, onset: int, reference_end: int) -> None:
+    frame, now = state.frame, state.windows.newest
+    frame.follow_on = _keeps_reference(state, onset)
+    frame.onset_s = state.sample_s - (now - onset + 1) / (_CYCLE * frame.frequency_hz)
+    if not frame.follow_on:
+        end = max(reference_end, _CYCLE)
+        lag = min(_HALF, end - _CYCLE)
+        _estimate(state, end - lag, _CYCLE, frame.v_pre, frame.i_pre)
+        v1_earlier, i1_earlier = positive(frame.v_pre), positive(frame.i_pre)
+        _estimate(state, end, _CYCLE, frame.v_pre, frame.i_pre)
+        frame.v1_drift = (positive(frame.v_pre) - v1_earlier) * (_CYCLE / max(lag, 1))
+        frame.i1_drift = (positive(frame.i_pre) - i1_earlier) * (_CYCLE / max(lag, 1))
+        frame.v_noise = distortion(state.windows, VOLTAGE, end, _CYCLE)
+        frame.i_noise = distortion(state.windows, SLOPE, end, _CYCLE)
+        frame.began_s, state.began = frame.onset_s, onset
+    frame.steps += 1
+    frame.age_cycles = (now - onset) / _CYCLE
+    state.mean_weight = 0.0
+    mark(state.steps, onset)
+
+
+@kernel
+def _estimate_since_step(state: Struct, now: int) -> None:
+    frame = state.frame
+    since = now - state.steps.onset  # the onset sample itself straddles the step
+    length = min(max(since, _SHORTEST_FIT), _CYCLE)
+    share = 1.0
+    if frame.steps > 0 and since > _CYCLE:
+        weight = min(since / _CYCLE - 1, 5.0) ** 1.5
+        state.mean_weight = min(state.mean_weight + weight, 1.5 * FRAMES_PER_CYCLE * weight)
+        share = weight / state.mean_weight
+    for phase in range(3):
+        source = _input_phase(frame, phase)
+        v, i = frame.v[phase], frame.i[phase]
+        if length < _CYCLE:
+            v = phasor(state.windows, VOLTAGE + source, now, length)
+            i = current_phasor(state.windows, source, now, length, state.mimic)
+        raw = phasor(state.windows, CURRENT + source, now, length)
+        frame.v_post[phase] += share * (v - frame.v_post[phase])
+        frame.i_post[phase] += share * (i - frame.i_post[phase])
+        frame.i_post_raw[phase] += share * (raw - frame.i_post_raw[phase])
+    frame.v_distortion = distortion(state.windows, VOLTAGE, now, length)
+    frame.i_distortion = distortion(state.windows, SLOPE, now, length)
+
+
+@kernel
+def _track_frequency(state: Struct, now: int) -> None:
+    """Every half cycle, from the turn of the positive-sequence voltage. A fault's phase jump must not count."""
+    frame = state.frame
+    v1 = positive(frame.v)
+    turn = ratio(v1, state.tracked_v1)
+    state.tracked_v1 = v1
+    clocks = state.tracked_hz
+    clocks[2], clocks[1], clocks[0] = clocks[1], clocks[0], frame.frequency_hz
+    disturbed = now - state.steps.onset < 7 * _CYCLE or frame.unbalanced or state.steps.rising > 0
+    if disturbed or size(v1) < 0.3 * state.phase_volts or abs(size(turn) - 1) > 0.02:
+        return
+    # The two windows span three half cycles, the middle one twice.
+    measured_hz = (clocks[0] + 2 * clocks[1] + clocks[2]) / 4 * (1 + math.atan2(turn.imag, turn.real) / math.pi)
+    correction = measured_hz - frame.frequency_hz
+    if state.locked:
+        correction = min(max(0.15 * correction, -0.1), 0.1)
+    elif abs(correction) > 0.15:
+        state.steps.clock_set = now
+    state.locked = True
+    limit_hz = _TRACKING_RANGE * state.nominal_hz
+    offset_hz = frame.frequency_hz + correction - state.nominal_hz
+    frame.frequency_hz = state.nominal_hz + min(max(offset_hz, -limit_hz), limit_hz)
+
+
+@kernel
+def _watch_unbalance(state: Struct, now: int) -> None:
+    """Keep `unbalanced` up to date, and count as a step an unbalance that grew too slowly to be one."""
+    frame = state.frame
+    load = size(positive(frame.i))
+    settled = now - state.steps.onset >= 1.25 * _CYCLE
+    if frame.steps > 0 and settled and (frame.unbalanced or frame.age_cycles < 8):
+        change = min(size(positive(frame.i) - positive(frame.i_pre)), load)
+        margin = 0.5 if frame.unbalanced else 1.0
+        frame.unbalanced = _unbalance_amperes(frame) > margin * (0.15 * change + state.least_amperes)
+    state.load_amperes = max(load, state.load_amperes * (1 - 0.02 / FRAMES_PER_CYCLE))
+    if frame.age_cycles < 8 or frame.unbalanced:
+        return
+    unbalance = size(negative(frame.i)) + size(zero(frame.i))
+    if now < 2 * _CYCLE:
+        state.standing_unbalance = unbalance
+    elif unbalance > 1.5 * state.standing_unbalance + 0.15 * state.load_amperes + 2 * state.least_amperes:
+        _begin_step(state, now, now - 5 * _HALF)
+        state.standing_unbalance = unbalance
+    state.standing_unbalance += (unbalance - state.standing_unbalance) * 0.005 / FRAMES_PER_CYCLE
+
+
+@kernel
+def _find_rotation(state: Struct, now: int) -> None:
+    frame = state.frame
+    v1, v2 = size(positive(frame.v)), size(negative(frame.v))
+    if max(v1, v2) > max(0.2 * state.phase_volts, 2 * min(v1, v2)):
+        state.rotation_known = True
+        if v2 > v1:
+            frame.rotation_acb = True
+            _estimate(state, now, _CYCLE, frame.v, frame.i)
+            for phases in (frame.v_pre, frame.i_pre):
+                phases[1], phases[2] = phases[2], phases[1]
+
+
+@kernel
+def _update_frame(state: Struct, now: int) -> None:
+    frame = state.frame
+    frame.time_s = state.start_s + (state.taken - 1) / state.rate_hz
+    _estimate(state, now, _CYCLE, frame.v, frame.i)
+    if not state.rotation_known and now - state.steps.onset >= _CYCLE:
+        _find_rotation(state, now)
+    _estimate(state, now, _HALF, frame.v_half, frame.i_half)
+    _watch_unbalance(state, now)
+    _estimate_since_step(state, now)
+    if frame.steps == 0:
+        for phase in range(3):
+            frame.v_pre[phase], frame.i_pre[phase] = frame.v[phase], frame.i[phase]
+    else:
+        frame.age_cycles = (now - state.steps.onset) / _CYCLE
+    if now % _HALF == 0:
+        _track_frequency(state, now)
+        least = state.least_amperes + 0.02 * size(positive(frame.i))
+        set_floors(state.steps, 0.015 * state.phase_volts, least)
+
+
+@kernel
+def _take_input(state: Struct, samples: Struct, row: int) -> bool:
+    """Whether this input sample completes a dump."""
+    state.taken += 1
+    for channel in range(6):
+        state.dump[channel] += samples[row, channel]
+    if state.dump_length > 1 and state.taken % state.dump_length != 0:
+        return False
+    for channel in range(6):
+        for older in range(3, 0, -1):
+            state.dumps[older, channel] = state.dumps[older - 1, channel]
+        state.dumps[0, channel] = state.dump[channel] / state.dump_length
+        state.dump[channel] = 0.0
+    state.next_at -= 1
+    return True
+
+
+@kernel
+def _redraw(state: Struct) -> None:
+    """The next sample on the relay's clock, by a cubic through the four newest dumps."""
+    back = -state.next_at
+    w0, w1 = (1 - back) * (2 - back) * (3 - back) / 6, back * (2 - back) * (3 - back) / 2
+    w2, w3 = -back * (1 - back) * (3 - back) / 2, back * (1 - back) * (2 - back) / 6
+    dumps = state.dumps
+    for channel in range(6):
+        state.sample[channel] = (
+            w0 * dumps[0, channel] + w1 * dumps[1, channel] + w2 * dumps[2, channel] + w3 * dumps[3, channel]
+        )
+    input_index = state.taken - 1 - (state.dump_length - 1) / 2 - back * state.dump_length
+    state.sample_s = state.start_s + input_index / state.rate_hz
+    state.next_at += state.rate_hz / (state.dump_length * _CYCLE * state.frame.frequency_hz)
+
+
+@entry_point
+def _feed(states: Struct, samples: Struct, frames: Struct) -> int:
+    state, count = states[0], 0
+    for row in range(len(samples)):
+        if not _take_input(state, samples, row):
+            continue
+        while state.next_at <= 1e-9 and state.taken >= 4 * state.dump_length:
+            _redraw(state)
+            if not store(state.windows, state.sample):
+                continue
+            now = state.windows.newest
+            onset = detect(state.steps, state.windows.smooth, now)
+            if onset != NEVER:
+                _begin_step(state, onset, onset - _GUARD)
+            if now >= _CYCLE and now % _FRAME_STRIDE == 0:
+                _update_frame(state, now)
+                frames[count] = state.frame
+                count += 1
+    return count
+
+
+@entry_point
+def _start(
+    states: Struct, rate_hz: float, nominal_hz: float, start_s: float, phase_volts: float, least: float, mimic: complex
+) -> None:
+    state = states[0]
+    state.rate_hz, state.nominal_hz, state.start_s = rate_hz, nominal_hz, start_s
+    state.phase_volts, state.least_amperes, state.mimic = phase_volts, least, mimic
+    state.dump_length = max(1, int(rate_hz / (_CYCLE * nominal_hz) + 0.05))
+    state.next_at = 1.0  # on the first dump, which is redrawn once four are there
+    state.steps.onset = state.began = NEVER
+    for half_cycle in range(3):
+        state.tracked_hz[half_cycle] = nominal_hz
+    frame = state.frame
+    frame.frequency_hz, frame.began_s, frame.onset_s, frame.age_cycles = nominal_hz, np.nan, np.nan, np.inf
+
+
+class FrontEnd:
+    """The measuring part of one relay. It gives 16 frames a cycle once it has seen a cycle."""
+
+    def __init__(self, relay: Relay, sample_rate_hz: float, start_s: float = 0.0) -> None:
+        lowest_hz = FEWEST_SAMPLES_PER_CYCLE * relay.frequency_hz
+        # Recorders that follow the grid's frequency sample a little under their nominal rate.
+        if not 0.95 * lowest_hz <= sample_rate_hz <= HIGHEST_RATE_HZ:
+            raise InputError(
+                "",
+                "sample_rate_hz",
+                f"{sample_rate_hz:g} Hz is outside {lowest_hz:g} Hz to {HIGHEST_RATE_HZ / 1e6:g} MHz",
+                f"A decision needs at least {FEWEST_SAMPLES_PER_CYCLE} samples a cycle.",
+            )
+        self._frames_per_sample = FRAMES_PER_CYCLE * relay.frequency_hz * (1 + _TRACKING_RANGE) / sample_rate_hz
+        self._state = np.zeros(1, _STATE)
+        # A fault's offset decays with the source and the line together, which is seldom outside these angles.
+        mimic = cmath.rect(1, min(max(cmath.phase(relay.line.z1_ohm), math.radians(70)), math.radians(87)))
+        rates = float(sample_rate_hz), relay.frequency_hz, float(start_s)
+        _start(self._state, *rates, relay.phase_volts, least_amperes(relay), mimic)
+
+    def feed(self, samples: ArrayLike) -> NDArray[np.void]:
+        """The frames that these samples complete. A row holds va, vb, vc, ia, ib and ic."""
+        rows = np.require(samples, np.float64, "CAW")
+        if rows.ndim != 2 or rows.shape[1] != 6:
+            raise InputError("", "samples", f"has the shape {rows.shape}", "Give a row of six values per instant.")
+        _check_values(rows, "samples")
+        frames = np.empty(int((len(rows) + 4) * self._frames_per_sample) + 4, FRAME)
+        return frames[: _feed(self._state, rows, frames)]
+
+
+def _check_values(values: NDArray[np.float64] | NDArray[np.complex128], field: str) -> None:
+    if values.size and not np.abs(values).max() <= LARGEST_VALUE:
+        raise InputError(
+            "", field, f"holds a value that is not a number below {LARGEST_VALUE:g}", "Mend or cut it out."
+        )
+
+
+@entry_point
+def _fill_steady(frames: Struct, phasors: Struct, frequency_hz: Struct, least: Struct) -> None:
+    for row in range(len(frames)):
+        frame, given = frames[row], phasors[row]
+        frame.rotation_acb = size(negative(given[0])) > 2 * size(positive(given[0]))
+        for phase in range(3):
+            source = _input_phase(frame, phase)
+            frame.v_pre[phase], frame.i_pre[phase] = given[0, source], given[1, source]
+            frame.v[phase] = frame.v_half[phase] = frame.v_post[phase] = given[2, source]
+            frame.i[phase] = frame.i_half[phase] = frame.i_post[phase] = frame.i_post_raw[phase] = given[3, source]
+        frame.frequency_hz, frame.age_cycles = frequency_hz[row], STEADY_AGE_CYCLES
+        frame.time_s, frame.steps, frame.steady = STEADY_AGE_CYCLES / frequency_hz[row], 1, True
+        change = min(size(positive(frame.i) - positive(frame.i_pre)), size(positive(frame.i)))
+        frame.unbalanced = _unbalance_amperes(frame) > 0.15 * change + least[row]
+
+
+def steady_frames(phasors: ArrayLike, frequency_hz: ArrayLike, least: ArrayLike) -> NDArray[np.void]:
+    """One frame per settled state. `phasors[n]` holds prefault V, prefault I, fault V and fault I, by phase."""
+    values = np.require(phasors, np.complex128, "CAW")
+    if values.shape[1:] != (4, 3):
+        raise InputError("", "phasors", "need three phases each", "Give [a, b, c] for every voltage and current.")
+    _check_values(values, "phasors")
+    frames = np.zeros(len(values), FRAME)
+    _fill_steady(frames, values, np.array(frequency_hz, np.float64), np.array(least, np.float64))
+    return frames
