@@ -10,7 +10,7 @@ from relaying.errors import InputError
 from relaying.loops import Phasors
 from relaying.network.elements import Line
 from relaying.network.file import Network
-from relaying.network.sequences import LEAK_PU, POSITIVE, ZERO, Grid, factorise
+from relaying.network.sequences import LEAK_PU, POSITIVE, ZERO, Grid
 from relaying.network.topology import End
 
 # Stands for a zero-sequence path that does not exist, so that an impedance is always finite.
@@ -47,22 +47,18 @@ class Equivalents:
     rear_lines: tuple[Neighbour, ...]
 
 
-def _reduced_pu(grid: Grid, buses: Sequence[str], without: Sequence[Line]) -> Phasors:
-    """Kron reduction of the positive and the zero sequence to `buses`, less some lines that join those buses."""
+def reduced_pu(grid: Grid, sequence: int, buses: Sequence[str], without: Sequence[Line]) -> Phasors:
+    """The admittance matrix of one sequence reduced to `buses`, less some lines that join those buses."""
     kept = [grid.bus_node[bus] for bus in buses]
-    rest = np.setdiff1d(np.arange(grid.size), kept)
-    matrices = []
-    for sequence in (POSITIVE, ZERO):
-        whole = grid.sequence(sequence).admittance_pu
-        reduced = whole[kept][:, kept].toarray()
-        if len(rest):
-            coupling = whole[rest][:, kept].toarray()
-            reduced -= coupling.T @ factorise(whole[rest][:, rest]).solve(coupling)
-        for line in without:
-            incidence = np.array([(bus == line.from_bus) - (bus == line.to_bus) for bus in buses])
-            reduced -= grid.branch_pu(line, sequence)[0] * np.outer(incidence, incidence)
-        matrices.append(reduced)
-    return np.array(matrices)
+    reduced = np.linalg.inv([grid.sequence(sequence).column(node)[kept] for node in kept])
+    for line in without:
+        incidence = np.array([(bus == line.from_bus) - (bus == line.to_bus) for bus in buses])
+        reduced -= grid.branch_pu(line, sequence)[0] * np.outer(incidence, incidence)
+    return reduced
+
+
+def _both_sequences_pu(grid: Grid, buses: Sequence[str], without: Sequence[Line]) -> Phasors:
+    return np.array([reduced_pu(grid, sequence, buses, without) for sequence in (POSITIVE, ZERO)])
 
 
 def _impedances(admittances_pu: Phasors, base_ohm: float) -> Impedances | None:
@@ -74,9 +70,18 @@ def _neighbours(grid: Grid, line: Line, bus: str) -> tuple[Neighbour, ...]:
     found, base_ohm = [], grid.base_ohm(bus)
     for other in grid.topology.lines_at(bus):
         if other.far_bus(bus) not in line.buses:
-            shunts = _reduced_pu(grid, [bus, other.far_bus(bus), line.far_bus(bus)], [line, other]).sum(axis=2)
+            buses = [bus, other.far_bus(bus), line.far_bus(bus)]
+            shunts = _both_sequences_pu(grid, buses, [line, other]).sum(axis=2)
             found.append(Neighbour(other, _impedances(shunts[:, 0], base_ohm), _impedances(shunts[:, 1], base_ohm)))
     return tuple(found)
+
+
+def two_port(grid: Grid, line: Line, bus: str) -> tuple[Impedances | None, Impedances | None, Impedances | None]:
+    """The local source, remote source and transfer path that stand for all but `line`, seen from `bus`."""
+    reduced = _both_sequences_pu(grid, [bus, line.far_bus(bus)], [line])
+    shunts, base_ohm = reduced.sum(axis=2), grid.base_ohm(bus)
+    local, remote, transfer = (_impedances(y_pu, base_ohm) for y_pu in (*shunts.T, -reduced[:, 0, 1]))
+    return local, remote, transfer
 
 
 def equivalents(network: Network, line: str, bus: str, in_service: Sequence[str] | None = None) -> Equivalents:
@@ -85,15 +90,10 @@ def equivalents(network: Network, line: str, bus: str, in_service: Sequence[str]
     protected = grid.topology.branch_of(End(line, bus))
     if not isinstance(protected, Line):
         raise InputError("", "", f'"{line}" is a transformer', "Name a line.")
-    remote_bus, base_ohm = protected.far_bus(bus), grid.base_ohm(bus)
-    reduced = _reduced_pu(grid, [bus, remote_bus], [protected])
-    shunts = reduced.sum(axis=2)
     return Equivalents(
-        kv=grid.topology.kv[bus],
-        line=protected,
-        local=_impedances(shunts[:, 0], base_ohm),
-        remote=_impedances(shunts[:, 1], base_ohm),
-        transfer=_impedances(-reduced[:, 0, 1], base_ohm),
-        next_lines=_neighbours(grid, protected, remote_bus),
+        grid.topology.kv[bus],
+        protected,
+        *two_port(grid, protected, bus),
+        next_lines=_neighbours(grid, protected, protected.far_bus(bus)),
         rear_lines=_neighbours(grid, protected, bus),
     )

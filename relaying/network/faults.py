@@ -69,8 +69,17 @@ class FaultedGrid:
         self.volts_pu = -transfer * self.fault_current_pu[:, None]
         self.volts_pu[POSITIVE] += grid.prefault_pu
 
-    def measure(self, end: End) -> tuple[Phasors, Phasors]:
-        """Phase-to-ground volts at one end of a branch, and the amperes that flow into it there."""
+    def fed_by(self) -> tuple[str, ...]:
+        """The generators that are still joined to the fault."""
+        part = self.grid.sequence(POSITIVE).part
+        faulted = part[self.grid.nodes(self.branch)[0]]
+        return tuple(source.name for source in self.grid.generators if part[self.grid.bus_node[source.bus]] == faulted)
+
+    def carries_current(self, end: End) -> bool:
+        """Whether more flows through one end of a branch than rounding error."""
+        return bool(np.abs(self._sequences_pu(end)[1]).max() > 1e-6 * max(np.abs(self.fault_current_pu).max(), 1))
+
+    def _sequences_pu(self, end: End) -> tuple[Phasors, Phasors]:
         grid, branch = self.grid, self.grid.topology.branch_of(end)
         side, nodes = branch.buses.index(end.bus), grid.nodes(branch)
         near, far = self.volts_pu[:, nodes[side]], self.volts_pu[:, nodes[1 - side]]
@@ -78,6 +87,11 @@ class FaultedGrid:
         current = (near - far) * admittances[:, 0] + near * admittances[:, 1 + side]
         if branch is self.branch:
             current += self._shares[side] * self.fault_current_pu
+        return near, current
+
+    def measure(self, end: End) -> tuple[Phasors, Phasors]:
+        """Phase-to-ground volts at one end of a branch, and the amperes that flow into it there."""
+        grid, (near, current) = self.grid, self._sequences_pu(end)
         lag = math.radians(30 * (grid.topology.clock[end.bus] - grid.topology.clock[self._bus]))
         shift = np.exp(1j * lag * np.array([3, -1, 1]))
         phase_kv = grid.topology.kv[end.bus] / math.sqrt(3)

@@ -25,6 +25,7 @@ from relaying.network.topology import Topology
 from relaying.tables import Table, read_toml, to_toml, validate
 
 MOST_ELEMENTS = 20_000
+MOST_SWITCHABLE = 2_000
 
 
 def _check_unique(kind: str, elements: Iterable[Element]) -> None:
@@ -56,6 +57,8 @@ class Network(Table):
         _check_unique("loads", self.load)
         if not self.generators:
             raise ValueError("the network has no source; add a [[source]], [[machine]] or [[inverter]] table")
+        if len(self.switchable) > MOST_SWITCHABLE:
+            raise ValueError(f"{len(self.switchable)} sources are switchable; the limit is {MOST_SWITCHABLE}")
         self.topology()
         return self
 
@@ -66,6 +69,10 @@ class Network(Table):
     @property
     def generators(self) -> tuple[Source | Machine | Inverter, ...]:
         return (*self.source, *self.machine, *self.inverter)
+
+    @property
+    def switchable(self) -> list[Source | Machine | Inverter]:
+        return [generator for generator in self.generators if generator.switchable]
 
     def topology(self) -> Topology:
         """What meets at each bus, and its voltage. Worked out on every call, so keep the result."""

@@ -18,7 +18,7 @@ BASE_MVA = 100.0
 ZERO, POSITIVE, NEGATIVE = range(3)
 # Ties a part with no path to earth down, so that its matrix can be factorised.
 LEAK_PU = 1e-7
-_CACHED_COLUMNS = 512
+_CACHED_COLUMNS = 256
 
 
 class SequenceNetwork:
@@ -28,9 +28,10 @@ class SequenceNetwork:
         size, joined = len(shunt_pu), series_pu != 0
         links = coo_array((series_pu[joined], tuple(nodes[joined].T)), shape=(size, size))
         links = links + links.T
-        _, part = connected_components(abs(links), directed=False)
-        _, first_node = np.unique(part, return_index=True)
-        earthed = np.bincount(part, np.abs(shunt_pu)) > 0
+        # The number of the connected part that each node lies in.
+        _, self.part = connected_components(abs(links), directed=False)
+        _, first_node = np.unique(self.part, return_index=True)
+        earthed = np.bincount(self.part, np.abs(shunt_pu)) > 0
         diagonal = links.sum(axis=0) + shunt_pu
         floating = first_node[~earthed]
         # Rounding would swallow a fixed leak beside a very short line.
@@ -40,21 +41,17 @@ class SequenceNetwork:
 
     @cached_property
     def factors(self) -> SuperLU:
-        return factorise(self.admittance_pu)
+        try:
+            return splu(self.admittance_pu, permc_spec="MMD_AT_PLUS_A")
+        except RuntimeError:
+            problem = "the network cannot be solved, as some of its impedances cancel each other"
+            raise InputError("", "", problem, "Check the signs of the reactances.") from None
 
     def _column(self, node: int) -> Phasors:
         """The voltage of every node for a unit current into one."""
         injected = np.zeros(self.admittance_pu.shape[0], complex)
         injected[node] = 1
         return self.factors.solve(injected)
-
-
-def factorise(admittance_pu: csc_array) -> SuperLU:
-    try:
-        return splu(admittance_pu, permc_spec="MMD_AT_PLUS_A")
-    except RuntimeError:
-        problem = "the network cannot be solved, as some of its impedances cancel each other"
-        raise InputError("", "", problem, "Check the signs of the reactances.") from None
 
 
 class Grid:
@@ -71,7 +68,7 @@ class Grid:
         loaded: bool = False,
     ) -> None:
         self.network, self.topology, self.loaded = network, network.topology(), loaded
-        switchable = [generator.name for generator in network.generators if generator.switchable]
+        switchable = [generator.name for generator in network.switchable]
         out = set() if in_service is None else set(switchable) - set(in_service)
         for name in sorted(set(in_service or ()) - set(switchable)):
             raise unknown_name("in_service", "switchable source", name, switchable)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from relaying.errors import InputError
 from relaying.network.elements import Generator, Line, Load, Transformer
 
+MOST_AT_A_BUS = 100
+
 
 class End(NamedTuple):
     """One end of a line or transformer, where a relay and its breaker stand."""
@@ -41,6 +43,9 @@ class Topology:
         for branch in branches:
             for bus in branch.buses:
                 self.at_bus.setdefault(bus, []).append(branch)
+        for bus, meeting in self.at_bus.items():
+            if len(meeting) > MOST_AT_A_BUS:
+                raise ValueError(f'{len(meeting)} branches meet at bus "{bus}"; the limit is {MOST_AT_A_BUS}')
         self._refuse_islands(shunts)
         self.kv = self._voltages(kv)
         # Hours of the clock by which each bus lags the first.
