@@ -1,13 +1,14 @@
-"""The relay file: the line that a relay protects and how the relay is set. Ohms, volts and amperes are primary."""
+"""The relay file: the line that a relay protects and how the relay is set. Once loaded, all ohms are primary."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from relaying.errors import InputError
 from relaying.files import write_file
-from relaying.tables import Table, read_toml, to_toml, validate
-from relaying.values import Complex
+from relaying.tables import Table, parse_toml, read_toml, to_toml, validate
+from relaying.values import Complex, parse_ratio
 
 
 def _inductive(z_ohm: complex) -> complex:
@@ -22,6 +23,13 @@ def _not_zero(z_ohm: complex) -> complex:
     return z_ohm
 
 
+def _not_in_volts(kv: object) -> object:
+    if isinstance(kv, int | float) and 1500 < kv <= 1.5e6:
+        raise ValueError(f"is in kilovolts: write {kv / 1e3:g}, not {kv:g}")
+    return kv
+
+
+Ratio = Annotated[float, Field(ge=0.01, le=1e6), BeforeValidator(parse_ratio, json_schema_input_type=float | str)]
 LineImpedance = Annotated[Complex, AfterValidator(_inductive)]
 SourceImpedance = Annotated[Complex, AfterValidator(_not_zero)]
 BackupReach = Annotated[float, Field(gt=0, le=1000)]
@@ -68,6 +76,19 @@ class Channels(Table):
     ia: str | int | None = None
     ib: str | int | None = None
     ic: str | int | None = None
+    reversed: tuple[Literal["va", "vb", "vc", "ia", "ib", "ic"], ...] = Field(
+        default=(), description="Channels that were recorded with the wrong sign"
+    )
+    voltage_unit: Literal["V", "kV"] | None = Field(default=None, description="In place of the record's own")
+    current_unit: Literal["A", "kA"] | None = Field(default=None, description="In place of the record's own")
+
+
+class Ratios(Table):
+    """The instrument transformers, each as primary over secondary: 240, or "1200/5"."""
+
+    ct: Ratio
+    vt: Ratio
+    ohms: Literal["primary", "secondary"] = Field(description="Which side every ohm value of this relay is on")
 
 
 class Supervision(Table):
@@ -114,9 +135,10 @@ class Relay(Table):
     """One distance relay. Hashable, so work derived from it can be cached."""
 
     format_version: Literal[1] = 1
-    kv: float = Field(ge=0.1, le=1500, description="Line to line")
+    kv: Annotated[float, Field(ge=0.1, le=1500, description="Line to line"), BeforeValidator(_not_in_volts)]
     frequency_hz: float = Field(ge=15, le=70)
     voltage_transformer: Literal["capacitive", "magnetic"] = "capacitive"
+    ratios: Ratios | None = None
     line: Line
     remote_source: RemoteSource | None = None
     zone1: Zone1 = Zone1()
@@ -129,15 +151,37 @@ class Relay(Table):
     infeed: tuple[InfeedRow, ...] = ()
 
     @model_validator(mode="after")
-    def _zones_nest(self) -> Self:
+    def _finish(self) -> Self:
         if self.zone2.reach_pu < self.zone1.reach_pu:
             raise ValueError("zone2.reach_pu is shorter than zone1.reach_pu; lengthen it")
+        if self.ratios and self.ratios.ohms == "secondary":
+            # Frozen for its users, but not yet in their hands.
+            vars(self).update(_on_primary_side(self, self.ratios))
         return self
 
     @property
     def phase_volts(self) -> float:
         """Nominal RMS voltage, phase to ground."""
         return self.kv * 1e3 / 3**0.5
+
+
+def _on_primary_side(relay: Relay, ratios: Ratios) -> dict[str, Table]:
+    """The tables that hold ohms, converted. Defaults are primary already."""
+    tables: dict[str, Table] = {"ratios": ratios.model_copy(update={"ohms": "primary"})}
+    for name in ("line", "remote_source", "zone1"):
+        if (table := getattr(relay, name)) is not None:
+            given = {key: getattr(table, key) for key in table.model_fields_set}
+            given |= {key: value * ratios.vt / ratios.ct for key, value in given.items() if key.endswith("_ohm")}
+            try:
+                tables[name] = validate(type(table), given, f"in primary ohms, [{name}]")
+            except InputError as error:
+                raise ValueError(f"{error}; check [ratios]") from None
+    return tables
+
+
+def parse_relay(content: bytes, source: object) -> Relay:
+    """Read a relay file's bytes."""
+    return validate(Relay, parse_toml(content, source), source)
 
 
 def load_relay(path: str | Path) -> Relay:

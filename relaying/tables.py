@@ -2,21 +2,51 @@
 
 import difflib
 import json
-import tomllib
+import re
 import typing
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from relaying.errors import InputError
+from relaying.typed_toml import MAX_TOML_BYTES, parse_toml
+
+__all__ = ["MAX_TOML_BYTES", "Table", "input_error", "parse_toml", "read_toml", "to_toml", "validate"]
+
+
+def _allows(annotation: Any, wanted: tuple[object, ...]) -> bool:
+    return annotation in wanted or any(_allows(inner, wanted) for inner in typing.get_args(annotation))
+
+
+def _about_key(key: str, problem: str) -> PydanticCustomError:
+    return PydanticCustomError("about_key", problem, {"key": key})
 
 
 class Table(BaseModel):
     """A table of a settings file: frozen, finite, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_as_typed(cls, data: Any) -> Any:
+        """Refuse a newer format before its new keys are called unknown, and true or false where a number belongs."""
+        if type(data) is not dict:
+            return data
+        if type(version := data.get("format_version")) is int and (field := cls.model_fields.get("format_version")):
+            newest = field.default if isinstance(field.default, int) else version
+            if version > newest:
+                raise _about_key("format_version", f"is newer than {newest}, which this release reads. Upgrade zonewise")
+        for key, value in data.items():
+            if type(value) is bool or (type(value) is list and bool in map(type, value)):
+                field = cls.model_fields.get(key)
+                numeric = field and (_allows(field.annotation, (int, float)) or key == "format_version")
+                if field and numeric and not _allows(field.annotation, (bool,)):
+                    raise _about_key(key, "must be a number, not true or false")
+        return data
 
 
 TableT = TypeVar("TableT", bound=BaseModel)
@@ -37,11 +67,19 @@ def _keys_at(table: type[BaseModel], path: Sequence[int | str]) -> list[str]:
     return [info.alias or name for name, info in table.model_fields.items()]
 
 
+def _number_mend(problem: ErrorDetails) -> str:
+    if problem["type"] not in ("float_parsing", "int_parsing"):
+        return ""
+    if re.fullmatch(r"[-+\d. ]+,[\d, ]+", str(problem["input"])[:60]):
+        return "Write it with a decimal point and no commas."
+    return "Write the number alone: its unit is in the key's name, and 80% is 0.8."
+
+
 def input_error(table: type[BaseModel], error: ValidationError, source: object) -> InputError:
     """The most telling of pydantic's complaints. A misspelt key comes first, as it also causes a missing one."""
-    problems = error.errors(include_url=False, include_input=False)
+    problems = error.errors(include_url=False)
     first = next((problem for problem in problems if problem["type"] == "extra_forbidden"), problems[0])
-    path = first["loc"]
+    path = (*first["loc"], first["ctx"]["key"]) if first["type"] == "about_key" else first["loc"]
     field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part[:60]}" for part in path).lstrip(".")
     if first["type"] == "extra_forbidden":
         keys = _keys_at(table, path[:-1])
@@ -50,7 +88,8 @@ def input_error(table: type[BaseModel], error: ValidationError, source: object) 
         return InputError(source, field, "unknown key", mend)
     if first["type"] == "missing":
         return InputError(source, field, "is missing", "Add it; `zonewise init` writes examples.")
-    return InputError(source, field, first["msg"].removeprefix("Value error, ").removeprefix("Input "))
+    problem = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return InputError(source, field, problem.removesuffix(", unable to parse string as a number"), _number_mend(first))
 
 
 def validate(table: type[TableT], data: object, source: object) -> TableT:
@@ -61,18 +100,11 @@ def validate(table: type[TableT], data: object, source: object) -> TableT:
         raise input_error(table, error, source) from None
 
 
-def parse_toml(content: bytes, source: object) -> dict[str, Any]:
-    """The keys of a TOML file's bytes."""
-    try:
-        return tomllib.loads(content.decode("utf-8-sig"))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(source, "", f"is not TOML: {error}") from None
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys of a TOML file."""
     try:
-        return parse_toml(path.read_bytes(), path)
+        with path.open("rb") as file:
+            return parse_toml(file.read(MAX_TOML_BYTES + 1), path)
     except OSError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}", "Check the path.") from None
 

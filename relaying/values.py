@@ -3,12 +3,13 @@
 import cmath
 import math
 import re
+import unicodedata
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_POLAR = re.compile(rf"({_NUMBER})[@∠<]([+-]?{_NUMBER})(?:°|º|deg)?")
+_POLAR = re.compile(rf"({_NUMBER})[@∠<]([+-]?{_NUMBER})(?:°|deg(?:rees)?)?")
 _LEADING_J = re.compile(rf"j\*?({_NUMBER})")
 _FORMS = 'write it as "4.2+50.8j", "51@85.3" (degrees) or [4.2, 50.8]'
 LARGEST = 1e12
@@ -21,7 +22,8 @@ def _is_number(value: object) -> bool:
 def _from_text(text: str) -> complex:
     if re.search(r"[\d.]\s+[\d.]", text):
         raise ValueError
-    text = re.sub(r"\s|ohms?|ω", "", text.lower()).replace("−", "-").replace("–", "-").replace("i", "j")
+    text = re.sub(r"\s|ohms?|ω", "", unicodedata.normalize("NFKC", text.replace("º", "°")).lower())
+    text = text.replace("−", "-").replace("–", "-").replace("i", "j")
     if polar := _POLAR.fullmatch(text):
         return cmath.rect(float(polar[1]), math.radians(float(polar[2])))
     return complex(_LEADING_J.sub(r"\1j", text))
@@ -44,6 +46,15 @@ def parse_complex(value: object) -> complex:
     if not (abs(number.real) <= LARGEST and abs(number.imag) <= LARGEST):
         raise ValueError(f"must be finite and below {LARGEST:g}")
     return number
+
+
+def parse_ratio(value: object) -> object:
+    """Turn `"1200/5"` or `"1200:5"` into a number, and leave anything else to be checked as one."""
+    if isinstance(value, str) and (found := re.fullmatch(rf" *({_NUMBER}) *[/:] *({_NUMBER}) *", value[:100])):
+        if float(found[2]) == 0:
+            raise ValueError('cannot have a secondary rating of 0; write it as in "1200/5"')
+        return float(found[1]) / float(found[2])
+    return value
 
 
 def format_complex(value: complex) -> str:

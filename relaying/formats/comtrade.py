@@ -1,0 +1,190 @@
+"""Reading COMTRADE records: a .cfg with its .dat, or both in one .cff."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relaying.errors import InputError
+from relaying.formats.comtrade_config import Config, Scale, parse_config
+from relaying.formats.comtrade_times import row_times_s, segment_ends
+from relaying.formats.limits import MAX_HEADER_BYTES, MAX_ROWS
+from relaying.formats.recording import Floats, Recording
+from relaying.formats.scanner import NumberTable
+from relaying.formats.sources import RecordFiles
+from relaying.text import as_single_bytes, decode, guess_encoding
+
+_STORED_AS = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+_NO_STAMP = 0xFFFFFFFF
+_BLOCK_ROWS = 2048  # turned from rows to columns at a time, to stay in the processor's cache
+_SECTION = re.compile(
+    rb"--- {0,9}file type {0,9}: {0,9}(CFG|INF|HDR|DAT)[ \w]{0,30}(?:: {0,9}(\d{1,15}) {0,9})?--- {0,9}(?:\r\n|\n|\r)",
+    re.IGNORECASE,
+)
+_MISMATCH = "Check that the .cfg and the .dat are of the same record, and that both were copied whole."
+
+
+@dataclass(frozen=True)
+class _Rows:
+    numbers: Floats
+    stamps: Floats
+    status_bits: NDArray[np.uint8]
+    stored: Callable[[Sequence[int]], Floats]  # before gain and offset; NaN where missing
+
+
+def binary_row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype:
+    """The layout of one row of a binary .dat file."""
+    analog, status = (_STORED_AS[data_type], (analog_count,)), ("u1", ((status_count + 15) // 16 * 2,))
+    return np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", *analog), ("status", *status)])
+
+
+def _blank_missing(values: Floats, mark: float, scale: Scale) -> None:
+    """The lowest integer marks a missing value, unless the channel may reach it and was on its way there."""
+    marked = values == mark
+    if scale.lowest <= mark:
+        last_unmarked = np.maximum.accumulate(np.where(marked, 0, np.arange(len(values))))
+        marked &= ~(values[last_unmarked] < 0.7 * mark) | marked[last_unmarked]
+    values[marked] = np.nan
+
+
+def _binary_rows(content: bytes, config: Config, source: str) -> _Rows:
+    row_type = binary_row_type(config.data_type, len(config.analog), len(config.status_names))
+    count = len(content) // row_type.itemsize
+    if count > MAX_ROWS:
+        raise InputError(source, "", f"has over {MAX_ROWS:,} samples", "Export a shorter stretch.")
+    table = np.frombuffer(content, row_type, count)
+    if count and content[(count - 1) * row_type.itemsize :][:8] in (b"\x00" * 8, b"\x1a" * 8, b"\xff" * 8):
+        # Padding would read as a dead line. Zeros may also end a true row, so the row they start in is kept.
+        filler = content[(count - 1) * row_type.itemsize :][:1]
+        table = table[: -(-len(content[: count * row_type.itemsize].rstrip(filler)) // row_type.itemsize)]
+    numbers, stamps = table["number"].astype(float), table["stamp"].astype(float)
+    if len(table) > 2 and count != config.rates[-1][1] and np.mean(np.diff(numbers[:1000]) == 1) < 0.5:
+        problem = f"does not hold {config.data_type} rows of the {len(config.analog)} analog channels in the .cfg"
+        raise InputError(source, "", problem, _MISMATCH)
+    stamps[stamps == _NO_STAMP] = np.nan
+
+    def stored(indices: Sequence[int]) -> Floats:
+        analog, chosen = table["analog"], list(indices)
+        values = np.empty((len(chosen), len(table)))
+        for start in range(0, len(table), _BLOCK_ROWS):
+            values[:, start : start + _BLOCK_ROWS] = analog[start : start + _BLOCK_ROWS].T[chosen]
+        for channel, index in zip(values, chosen, strict=True):
+            if config.data_type == "FLOAT32":
+                channel[~(np.abs(channel) < 1e38)] = np.nan
+            elif channel.min() == (mark := np.iinfo(analog.dtype).min):
+                _blank_missing(channel, mark, config.scales[index])
+        return values
+
+    return _Rows(numbers, stamps, np.ascontiguousarray(table["status"]), stored)
+
+
+def _ascii_rows(content: bytes, config: Config, source: str) -> _Rows:
+    content = as_single_bytes(content)
+    table = NumberTable(source, content)
+    first_status = 2 + len(config.analog)
+    width = first_status + len(config.status_names)
+    head = table.read([0, 1, width], range(first_status, width))
+    # A line with a field too few or too many has its values in the wrong columns. A last comma adds no field.
+    whole = (head.widths == width) | ((head.widths == width + 1) & np.isnan(head.values[2]))
+    if len(whole) and whole.mean() < 0.5:
+        problem = f"has {np.median(head.widths):.0f} fields to a line, where the .cfg calls for {width} in ASCII"
+        raise InputError(source, "", problem, _MISMATCH)
+    rows = np.flatnonzero(whole)
+    if len(rows) and len(whole) < config.rates[-1][1] and not content.rstrip(b"\x1a\x00 ").endswith((b"\n", b"\r")):
+        rows = rows[rows < len(whole) - 1]  # the cut may have fallen inside the last number
+    kept = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
+    numbers, stamps = np.where(whole & np.isfinite(head.values[:2]), head.values[:2], np.nan)[:, kept]
+    last_whole = np.maximum.accumulate(np.where(whole, np.arange(len(whole)), 0))[kept]
+
+    def stored(indices: Sequence[int]) -> Floats:
+        values = table.read([2 + index for index in indices]).values[:, kept]
+        values[np.isinf(values) | ~whole[kept]] = np.nan
+        for channel, index in zip(values, indices, strict=True):
+            for mark, is_standard in ((99999, 1991 < config.revision < 2013), (999999, config.revision == 1991)):
+                if is_standard or config.scales[index].highest < mark:
+                    channel[channel == mark] = np.nan
+        return values
+
+    return _Rows(numbers, stamps, head.status_bits[last_whole], stored)
+
+
+def _count_warnings(config: Config, rows: int, first_number: float) -> list[str]:
+    declared = config.rates[-1][1]
+    if not declared or rows in (declared, declared + (first_number == 0), sum(last for _, last in config.rates)):
+        return []
+    if rows < declared:
+        return [f"The file is cut short: it holds {rows} of the {declared} samples declared. Only those are used."]
+    return [f"The file holds {rows} samples, more than the {declared} declared. All are used."]
+
+
+def _recording(cfg: bytes, cfg_name: str, data: Callable[[], tuple[str, bytes]], header: Callable[[], str]) -> Recording:
+    encoding = guess_encoding(cfg)
+    config = parse_config(decode(cfg, encoding), cfg_name)
+    data_name, content = data()
+    rows = (_ascii_rows if config.data_type == "ASCII" else _binary_rows)(content, config, data_name)
+    count = len(rows.numbers)
+    if not count:
+        raise InputError(data_name, "", "holds no samples", _MISMATCH)
+
+    def read(indices: Sequence[int]) -> Floats:
+        values = rows.stored(indices)
+        for channel, index in zip(values, indices, strict=True):
+            channel *= config.scales[index].gain
+            channel += config.scales[index].offset
+        return values
+
+    times_s = row_times_s(config, rows.numbers, rows.stamps, data_name)
+    started, triggered = config.started_at, config.triggered_at
+    trigger_s = (triggered - started).total_seconds() if started and triggered else -1
+    return Recording(
+        source=cfg_name,
+        format=f"COMTRADE {config.revision} {config.data_type}",
+        analog=config.analog,
+        times_s=times_s,
+        read=read,
+        status_names=config.status_names,
+        status_bits=rows.status_bits,
+        segment_ends=segment_ends(config, count),
+        station=config.station,
+        device=config.device,
+        frequency_hz=config.frequency_hz,
+        recorded_at=started,
+        trigger_s=trigger_s if 0 <= trigger_s <= times_s[-1] else None,
+        encoding=encoding,
+        settings_text=header,
+        warnings=_count_warnings(config, count, rows.numbers[0]),
+    )
+
+
+def read_cfg(files: RecordFiles) -> Recording:
+    """A .cfg file, with the .dat and any .hdr beside it."""
+
+    def data() -> tuple[str, bytes]:
+        if (file := files.beside(".dat")) is None:
+            raise InputError(files.main.name, "", "has no .dat file beside it", "Supply the .dat of the same name too.")
+        return file.name, file.read()
+
+    def header() -> str:
+        file = files.beside(".hdr")
+        return decode(file.read()) if file and file.size <= MAX_HEADER_BYTES else ""
+
+    return _recording(files.main.read(MAX_HEADER_BYTES), files.main.name, data, header)
+
+
+def read_cff(files: RecordFiles) -> Recording:
+    """A combined file. Its data section is the last, and may be binary."""
+    content, source = as_single_bytes(files.main.read()), files.main.name
+    sections: dict[bytes, bytes] = {}
+    mark = _SECTION.search(content, 0, MAX_HEADER_BYTES)
+    while mark and mark[1].upper() != b"DAT":
+        following = _SECTION.search(content, mark.end(), MAX_HEADER_BYTES)
+        sections[mark[1].upper()] = content[mark.end() : following.start() if following else mark.end()]
+        mark = following
+    if not mark or b"CFG" not in sections:
+        problem = 'needs a "--- file type: CFG ---" section and then a DAT section'
+        raise InputError(source, "", problem, "Copy the whole file again.")
+    size = int(mark[2]) if mark[2] and b"ASCII" not in mark[0].upper() else 0
+    data = content[mark.end() : mark.end() + size if size else None]
+    return _recording(sections[b"CFG"], source, lambda: (source, data), lambda: decode(sections.get(b"HDR", b"")))

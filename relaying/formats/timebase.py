@@ -1,0 +1,218 @@
+"""From rows as recorded to one even sample rate: the usable stretch, short gaps, skew and changes of rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relaying.errors import InputError
+from relaying.formats.limits import MAX_ROWS
+from relaying.formats.recording import Floats, Recording
+
+NOMINAL_FREQUENCIES_HZ = (16.7, 25.0, 50.0, 60.0)
+
+# In cycles. The first two leave room for sampling that tracks a low frequency.
+_LONGEST_BRIDGE = 0.27
+_LONGEST_STEP = 1 / 7.4
+_SHORTEST_STRETCH = 1.5
+
+_SAMPLES_PER_CYCLE = (16, 256)  # the range of the rate that uneven samples are put on
+_LEAST_SKEW_S = 1e-6
+_MOST_STRETCHES = 200
+
+
+@dataclass(frozen=True)
+class EvenSamples:
+    sample_rate_hz: float
+    start_s: float
+    channels: Floats  # a row per channel
+    warnings: list[str]
+
+
+def dominant_frequency_hz(times_s: Floats, voltages: Floats) -> float:
+    """The nominal frequency that carries most of the voltage over the first fifth of a second."""
+    rows = np.arange(np.searchsorted(times_s, times_s[0] + 0.2))
+    rows = rows[:: len(rows) // 4000 + 1] if len(rows) else rows
+    turns = np.exp(-2j * np.pi * np.outer(times_s[rows], NOMINAL_FREQUENCIES_HZ))
+    strength = np.abs(np.nan_to_num(voltages[:, rows]) @ turns).sum(axis=0)
+    return NOMINAL_FREQUENCIES_HZ[int(strength.argmax())] if strength.any() else 50.0
+
+
+def _interval(times_s: Floats, at_s: Floats) -> NDArray[np.intp]:
+    return np.clip(np.searchsorted(times_s, at_s, side="right") - 1, 0, len(times_s) - 2)
+
+
+def _along_sinusoid(times_s: Floats, values: Floats, at_s: Floats, omega: float) -> tuple[Floats, Floats]:
+    """The sinusoid through the samples on either side of each time, and the share of a constant that it misses."""
+    left = _interval(times_s, at_s)
+    span = np.sin(omega * (times_s[left + 1] - times_s[left]))
+    before, after = np.sin(omega * (times_s[left + 1] - at_s)) / span, np.sin(omega * (at_s - times_s[left])) / span
+    return before * values[left] + after * values[left + 1], 1 - before - after
+
+
+def interpolate(times_s: Floats, values: Floats, at_s: Floats, frequency_hz: float) -> Floats:
+    """Values between samples, exact for a power-frequency sinusoid and very nearly so for one with an offset.
+
+    Straight lines would flatten the wave wherever samples are sparse, and the change would look like a disturbance.
+    Only the next sample is used, so a fault is not smeared back in time.
+    """
+    omega = 2 * np.pi * frequency_hz
+    steps_s = np.diff(times_s)
+    if omega * steps_s.max() < 0.02:
+        return np.interp(at_s, times_s, values)
+    # A sinusoid obeys x(t−h) + x(t+h) = 2·cos(ωh)·x(t). What is left over is the offset.
+    earlier_s = times_s[:-1] - steps_s
+    earlier, missed = _along_sinusoid(times_s, values, np.maximum(earlier_s, times_s[0]), omega)
+    cosine = np.cos(omega * steps_s)
+    known = (earlier_s >= times_s[0] - 1e-9) & (cosine < 1 - 1e-6)
+    left_over = earlier + values[1:] - 2 * cosine * values[:-1]
+    offsets = np.where(known, left_over, 0) / np.maximum(2 * (1 - cosine) - missed, 1e-6)
+    wave, missed = _along_sinusoid(times_s, values, at_s, omega)
+    return wave + missed * offsets[_interval(times_s, at_s)]
+
+
+def _even_step_s(times_s: Floats) -> float | None:
+    """The step, if the times are even but for how they were rounded when written."""
+    rows = np.arange(len(times_s)) - (len(times_s) - 1) / 2
+    step_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)
+    if np.ptp(times_s - rows * step_s) <= 1e-6 * step_s:
+        return step_s
+    step_s = float(rows @ times_s / (rows @ rows))
+    spread_s = min(0.4 * step_s, 2e-5)
+    for unit_s in (1e-3, 1e-4, 1e-5, 1e-6):
+        # With a step of whole units nothing was rounded, and an uneven step is a lost row.
+        if np.allclose(times_s / unit_s, np.rint(times_s / unit_s), rtol=0, atol=1e-3):
+            if abs(step_s / unit_s - max(round(step_s / unit_s), 1)) > 0.02:
+                spread_s = max(spread_s, 1.1 * unit_s)
+            break
+    return step_s if np.ptp(times_s - rows * step_s) <= spread_s else None
+
+
+def _waveform_rows(recording: Recording, times_s: Floats, channels: Floats, cycle_s: float) -> NDArray[np.bool_]:
+    """Rows that are samples of a wave: not in a slow segment, and not RMS values."""
+    usable = np.ones(len(times_s), bool)
+    slow = np.diff(times_s) > cycle_s * (_LONGEST_BRIDGE if recording.filtered else _LONGEST_STEP)
+    if slow.any():
+        # One long step is a gap; a row with long steps on both sides belongs to a slow segment.
+        usable = ~(np.append(True, slow) & np.append(slow, True))
+        sparse = np.flatnonzero(~usable[1:-1]) + 1
+        if not recording.segment_ends[1:]:
+            usable[sparse - 1] = usable[sparse + 1] = False  # nothing says on which side the joining rows belong
+    if recording.segment_ends[1:]:
+        for start, end in zip([0, *recording.segment_ends], recording.segment_ends, strict=False):
+            if end - start < 2:
+                continue
+            voltages = np.nan_to_num(channels[:3, start:end])
+            alternates = voltages.min() < -0.05 * voltages.max() or not voltages.any()
+            if slow[start : end - 1].all() or (not alternates and times_s[end - 1] - times_s[start] > cycle_s):
+                usable[start:end] = False
+    return usable
+
+
+def _stretches(times_s: Floats, waveform: NDArray[np.bool_], whole: NDArray[np.bool_], cycle_s: float) -> list[slice]:
+    """Runs of rows that no slow segment and no long gap interrupts."""
+    rows = np.flatnonzero(waveform & whole)
+    if not len(rows):
+        return []
+    breaks = np.diff(times_s[rows]) > _LONGEST_BRIDGE * cycle_s
+    breaks |= np.diff(np.cumsum(~waveform)[rows]) > 0
+    firsts, lasts = rows[np.append(True, breaks)], rows[np.append(breaks, True)]
+    long = times_s[lasts] - times_s[firsts] >= _SHORTEST_STRETCH * cycle_s
+    return [slice(first, last + 1) for first, last in zip(firsts[long][:_MOST_STRETCHES], lasts[long], strict=False)]
+
+
+def _choose(stretches: list[slice], times_s: Floats, channels: Floats, cycle_s: float) -> slice:
+    """The first stretch; but if nothing happens in it, a later one that runs from the same calm into a disturbance."""
+
+    def peaks(rows: slice) -> Floats:
+        starts = np.searchsorted(times_s[rows], np.arange(times_s[rows][0], times_s[rows][-1] - cycle_s, cycle_s))
+        return np.maximum.reduceat(np.abs(np.nan_to_num(channels[:, rows])), starts, axis=1)
+
+    if len(stretches) == 1:
+        return stretches[0]
+    calm = peaks(stretches[0])[:, :1]
+    margin = 0.01 * np.nanmax(np.abs(channels[3:]))
+    for rows in stretches:
+        cycles = peaks(rows)
+        disturbed = (cycles[:3] < 0.9 * calm[:3]).any(axis=0) | (cycles[3:] > 1.2 * calm[3:] + margin).any(axis=0)
+        if disturbed.any():
+            return stretches[0] if disturbed[:2].any() else rows
+    return stretches[0]
+
+
+def _left_out(rows: slice, times_s: Floats, waveform: NDArray[np.bool_]) -> list[str]:
+    def cause(row: int) -> str:
+        return "a gap in the samples" if waveform[row] else "a segment of slow samples or RMS values"
+
+    warnings = []
+    if rows.start > 0:
+        warnings.append(f"The record is used from {times_s[rows.start]:.4f} s, after {cause(rows.start - 1)}.")
+    if rows.stop < len(times_s):
+        warnings.append(
+            f"The record is used up to {times_s[rows.stop - 1]:.4f} s of {times_s[-1]:.4f} s,"
+            f" where {cause(rows.stop)} begins."
+        )
+    return warnings
+
+
+def _bridged(times_s: Floats, whole: NDArray[np.bool_]) -> list[str]:
+    """Gaps are rows with a missing value, and steps well over those on both sides."""
+    steps_s = np.diff(times_s)
+    lost = np.flatnonzero(steps_s[1:-1] > 1.7 * np.maximum(steps_s[:-2], steps_s[2:])) + 1
+    gaps = np.union1d(np.flatnonzero(whole[:-1] & ~whole[1:]), lost)
+    if not len(gaps):
+        return []
+    count = "A short gap in the samples was" if len(gaps) == 1 else f"{len(gaps)} short gaps in the samples were"
+    return [f"{count} bridged, {'at' if len(gaps) == 1 else 'the first at'} {times_s[gaps[0]]:.4f} s."]
+
+
+def _common_rate_hz(times_s: Floats, frequency_hz: float) -> float:
+    """The highest rate that the samples keep up, as a whole number to the cycle."""
+    run = min(16, len(times_s) - 1)
+    step_s = max((times_s[run:] - times_s[:-run]).min() / run, 1e-12)
+    return float(np.clip(round(1 / (step_s * frequency_hz)), *_SAMPLES_PER_CYCLE)) * frequency_hz
+
+
+def _no_stretch(recording: Recording, frequency_hz: float) -> InputError:
+    times_s = recording.times_s
+    found = f"it has {len(times_s)} samples over {times_s[-1]:.4g} s"
+    needed = f"{_SHORTEST_STRETCH:g} unbroken cycles of {frequency_hz:g} Hz at 8 or more samples a cycle"
+    return InputError(recording.source, "samples", f"needs {needed}; {found}", "Export the full, unfiltered waveforms.")
+
+
+def even_samples(recording: Recording, channels: Floats, skews_s: Sequence[float], frequency_hz: float) -> EvenSamples:
+    """The usable stretch of the six channels (voltages first, NaN where missing), at one rate and without skew."""
+    times_s, cycle_s = recording.times_s, 1 / frequency_hz
+    if not _SHORTEST_STRETCH * cycle_s <= times_s[-1] < np.inf:
+        raise _no_stretch(recording, frequency_hz)
+    if step_s := _even_step_s(times_s):
+        times_s = np.arange(len(times_s)) * step_s
+    whole = np.isfinite(channels).all(axis=0)
+    waveform = _waveform_rows(recording, times_s, channels, cycle_s)
+    stretches = [slice(0, len(times_s))]
+    if not (step_s and whole.all() and waveform.all()):
+        stretches = _stretches(times_s, waveform, whole, cycle_s)
+    if not stretches:
+        raise _no_stretch(recording, frequency_hz)
+    rows = _choose(stretches, times_s, channels, cycle_s)
+    warnings = _left_out(rows, times_s, waveform)
+    times_s, channels, whole = times_s[rows], channels[:, rows], whole[rows]
+
+    step_s = step_s or _even_step_s(times_s)
+    if not (step_s and whole.all()):
+        warnings += _bridged(times_s, whole)
+    on_grid = step_s is not None and step_s <= _LONGEST_STEP * cycle_s
+    rate_hz = float(f"{1 / step_s:.10g}") if step_s and on_grid else _common_rate_hz(times_s, frequency_hz)
+    count = len(times_s) if on_grid else int((times_s[-1] - times_s[0]) * rate_hz + 1e-6) + 1
+    if count > MAX_ROWS:
+        raise InputError(recording.source, "samples", f"would be over {MAX_ROWS:,} at one rate", "Export less of it.")
+    grid_s = times_s[0] + np.arange(count) / rate_hz
+    even = channels if on_grid else np.empty((len(channels), count))
+    for index, (channel, skew_s) in enumerate(zip(channels, skews_s, strict=True)):
+        if not on_grid or abs(skew_s) >= _LEAST_SKEW_S or not whole.all():
+            taken_s = grid_s if on_grid else times_s
+            # Variable-step solvers write two rows for the instant of a switching; the later one stands.
+            known = np.isfinite(channel) & np.append(np.diff(taken_s) > 1e-10, True)
+            even[index] = interpolate(taken_s[known] + skew_s, channel[known], grid_s, frequency_hz)
+    return EvenSamples(rate_hz, float(times_s[0]), even, warnings)
