@@ -39,7 +39,9 @@ class Table(BaseModel):
         if type(version := data.get("format_version")) is int and (field := cls.model_fields.get("format_version")):
             newest = field.default if isinstance(field.default, int) else version
             if version > newest:
-                raise _about_key("format_version", f"is newer than {newest}, which this release reads. Upgrade zonewise")
+                raise _about_key(
+                    "format_version", f"is newer than {newest}, which this release reads. Upgrade zonewise"
+                )
         for key, value in data.items():
             if type(value) is bool or (type(value) is list and bool in map(type, value)):
                 field = cls.model_fields.get(key)

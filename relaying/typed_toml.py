@@ -29,7 +29,9 @@ def _mend_value(found: re.Match[str], source: object) -> str:
         if re.fullmatch(r"[-+]?[\d.]+(?:,\d+)+", value):
             line = found.string.count("\n", 0, found.start()) + 1
             problem = f"{found[1].strip()} {value} has a comma"
-            raise InputError(source, f"line {line}", problem, "Write a decimal point, and no thousands marks.") from None
+            raise InputError(
+                source, f"line {line}", problem, "Write a decimal point, and no thousands marks."
+            ) from None
         if _PLAIN_NUMBER.fullmatch(value):
             return f"{found[1]}{float(value)!r} "
         return f"{found[1]}{value.lower() if value.lower() in ('true', 'false') else json.dumps(value)} "
@@ -58,7 +60,9 @@ def _syntax_error(error: ValueError, text: str, source: object) -> InputError:
 def parse_toml(content: bytes, source: object) -> dict[str, Any]:
     """The keys of a TOML file's bytes, in any encoding that an editor saves."""
     if len(content) > MAX_TOML_BYTES:
-        raise InputError(source, "", f"is over the limit of {MAX_TOML_BYTES >> 20} MB", "Check that it is the right file.")
+        raise InputError(
+            source, "", f"is over the limit of {MAX_TOML_BYTES >> 20} MB", "Check that it is the right file."
+        )
     text = decode(content)
     try:
         if _DEEP_KEY.search(text):

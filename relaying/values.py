@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _POLAR = re.compile(rf"({_NUMBER})[@∠<]([+-]?{_NUMBER})(?:°|deg(?:rees)?)?")
-_LEADING_J = re.compile(rf"j\*?({_NUMBER})")
+_LEADING_J = re.compile(rf"j[*·]?({_NUMBER})")
 _FORMS = 'write it as "4.2+50.8j", "51@85.3" (degrees) or [4.2, 50.8]'
 LARGEST = 1e12
 
@@ -26,7 +26,7 @@ def _from_text(text: str) -> complex:
     text = text.replace("−", "-").replace("–", "-").replace("i", "j")
     if polar := _POLAR.fullmatch(text):
         return cmath.rect(float(polar[1]), math.radians(float(polar[2])))
-    return complex(_LEADING_J.sub(r"\1j", text))
+    return complex(_LEADING_J.sub(r"\1j", text).replace("*j", "j"))
 
 
 def parse_complex(value: object) -> complex:

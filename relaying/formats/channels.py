@@ -18,7 +18,9 @@ Quantity = Literal["voltage", "current"]
 PhaseSet = tuple[int, ...]  # the indices of the channels of phases A, B and C
 
 _PREFIXES = {"": 1.0, "k": 1e3, "к": 1e3, "千": 1e3, "kilo": 1e3, "m": 1e-3, "м": 1e-3}
-_UNIT = re.compile(r"(k|к|千|kilo|m|м|) ?(?:(v|в|伏|volts?)|a|а|安|amps?|amperes?)(?:[ ._]?(?:pri|prim|primary|peak|pk))?")
+_UNIT = re.compile(
+    r"(k|к|千|kilo|m|м|) ?(?:(v|в|伏|volts?)|a|а|安|amps?|amperes?)(?:[ ._]?(?:pri|prim|primary|peak|pk))?"
+)
 _ALPHABETS = ("abc", "rst", "ryb", "uvw", "123")
 _LOOK_ALIKES = str.maketrans("авс", "abc")  # Cyrillic
 _PHASE_FIELD = re.compile(r"(?:phase|ph|l|[vui]l?)?[ _]?([abcrstyuvw123])(?:-?[nge]|相)?")
@@ -28,7 +30,9 @@ _NAMED: dict[Quantity, re.Pattern[str]] = {
     "voltage": re.compile(r"volt|spannung|tensi[oó]n|tens[aã]o|电压|напряж"),
     "current": re.compile(r"curr|strom|courant|corr[ie]|电流|ток"),
 }
-_SYMBOL = re.compile(r"(?<![a-z])(?:([vue])|i|c(?=:))(?:[a-z]{0,3}|(?:bus|line|load|relay|send|rec|meas)[a-z]{0,3})(?![a-z])")
+_SYMBOL = re.compile(
+    r"(?<![a-z])(?:([vue])|i|c(?=:))(?:[a-z]{0,3}|(?:bus|line|load|relay|send|rec|meas)[a-z]{0,3})(?![a-z])"
+)
 _MOST_LISTED = 40
 
 

@@ -119,7 +119,9 @@ def _count_warnings(config: Config, rows: int, first_number: float) -> list[str]
     return [f"The file holds {rows} samples, more than the {declared} declared. All are used."]
 
 
-def _recording(cfg: bytes, cfg_name: str, data: Callable[[], tuple[str, bytes]], header: Callable[[], str]) -> Recording:
+def _recording(
+    cfg: bytes, cfg_name: str, data: Callable[[], tuple[str, bytes]], header: Callable[[], str]
+) -> Recording:
     encoding = guess_encoding(cfg)
     config = parse_config(decode(cfg, encoding), cfg_name)
     data_name, content = data()

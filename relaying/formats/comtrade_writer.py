@@ -31,7 +31,9 @@ def _config(record: Record, gains: list[float], frequency_hz: float, data_type: 
     return "\r\n".join(lines)
 
 
-def write_comtrade(record: Record, cfg_path: str | Path, frequency_hz: float | None = None, binary: bool = True) -> None:
+def write_comtrade(
+    record: Record, cfg_path: str | Path, frequency_hz: float | None = None, binary: bool = True
+) -> None:
     """Write NAME.cfg and NAME.dat, in primary values with each channel scaled to 16 bits.
 
     Without `frequency_hz`, the nominal frequency written is the one nearest to the voltage's.

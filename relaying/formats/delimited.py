@@ -22,7 +22,9 @@ _SNIFFED_LINES = 300
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "с": 1, "ms": 1e-3, "msec": 1e-3, "мс": 1e-3}
 _SECONDS |= {"milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "microseconds": 1e-6, "ns": 1e-9}
-_TIME = re.compile(r"t|tout|domain|x[ -]?axis|(?:.*[ _])?(?:time|zeit|temps|tempo|tiempo|tid|czas|время|时间|seconds).*")
+_TIME = re.compile(
+    r"t|tout|domain|x[ -]?axis|(?:.*[ _])?(?:time|zeit|temps|tempo|tiempo|tid|czas|время|时间|seconds).*"
+)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?([^()\[\]{}<>]{0,15}?)\s*[)\]}>]")
 _SUFFIXED = re.compile(r"(.+?)(\s*/\s*|\s+in\s+|,\s*|[ _])([^\W\d_]{1,12})")
 # What spreadsheets and simulators write where there is no value.
@@ -100,7 +102,10 @@ def _headings(lines: list[str], layout: _Layout, width: int, source: str) -> lis
             problem = f"has {len(fields)} headings over {width} columns of numbers"
             raise InputError(source, "", problem, "Name every column, and use a decimal mark unlike the separator.")
         bare = [field.strip("()[]<> ") for field in fields]
-        if not units and sum(bool(unit_scale(unit)) or unit.casefold() in (*_SECONDS, "pu") for unit in bare) > width / 2:
+        if (
+            not units
+            and sum(bool(unit_scale(unit)) or unit.casefold() in (*_SECONDS, "pu") for unit in bare) > width / 2
+        ):
             units = bare
             continue
         headings = [split_heading(field) for field in fields]

@@ -18,7 +18,16 @@ ARCHIVE_SUFFIXES = (".zip", ".zic")
 _COMPANION_SUFFIXES = (".dat", ".hdr", ".inf", ".toml")
 _KINDS = "Give COMTRADE (.cfg with its .dat, or .cff), SEL .cev, .csv, or a .zip of these."
 # RuntimeError is how zipfile asks for a password.
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+_ZIP_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+)
 
 
 @dataclass(frozen=True)

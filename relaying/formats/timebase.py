@@ -202,7 +202,7 @@ def even_samples(recording: Recording, channels: Floats, skews_s: Sequence[float
     step_s = step_s or _even_step_s(times_s)
     if not (step_s and whole.all()):
         warnings += _bridged(times_s, whole)
-    on_grid = step_s is not None and step_s <= _LONGEST_STEP * cycle_s
+    on_grid = step_s is not None and step_s <= cycle_s / 8
     rate_hz = float(f"{1 / step_s:.10g}") if step_s and on_grid else _common_rate_hz(times_s, frequency_hz)
     count = len(times_s) if on_grid else int((times_s[-1] - times_s[0]) * rate_hz + 1e-6) + 1
     if count > MAX_ROWS:

@@ -24,7 +24,11 @@ def _guess_scales(source: str, channels: Floats, relay: Relay, unitless: list[bo
     level = _level(channels[:3])
     level_pu, ratios = level / relay.phase_volts, relay.ratios
     if ratios and 0.7 < level_pu * ratios.vt < 1.4 and not 0.7 < level_pu < 1.4:
-        return ratios.vt, ratios.ct, "The file's values are secondary, so the relay file's CT and VT ratios were applied."
+        return (
+            ratios.vt,
+            ratios.ct,
+            "The file's values are secondary, so the relay file's CT and VT ratios were applied.",
+        )
     if not unitless[0] or level_pu > 0.1:
         return None
     if not 0.7 < level_pu * 1e3 < 1.4 or _SECONDARY_VOLTS[0] < level < _SECONDARY_VOLTS[1]:
