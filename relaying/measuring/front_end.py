@@ -73,6 +73,11 @@ def least_amperes(relay: Relay) -> float:
     return 0.02 * relay.phase_volts / (abs(relay.line.z1_ohm) + 100)
 
 
+def mimic_impedance(relay: Relay) -> complex:
+    """The unit impedance whose DC offset the currents are freed of: the line's angle, within those that faults have."""
+    return cmath.rect(1, min(max(cmath.phase(relay.line.z1_ohm), math.radians(70)), math.radians(87)))
+
+
 @kernel
 def _input_phase(frame: Struct, phase: int) -> int:
     return (3 - phase) % 3 if frame.rotation_acb else phase
@@ -317,10 +322,8 @@ class FrontEnd:
             )
         self._frames_per_sample = FRAMES_PER_CYCLE * relay.frequency_hz * (1 + _TRACKING_RANGE) / sample_rate_hz
         self._state = np.zeros(1, _STATE)
-        # A fault's offset decays with the source and the line together, which is seldom outside these angles.
-        mimic = cmath.rect(1, min(max(cmath.phase(relay.line.z1_ohm), math.radians(70)), math.radians(87)))
         rates = float(sample_rate_hz), relay.frequency_hz, float(start_s)
-        _start(self._state, *rates, relay.phase_volts, least_amperes(relay), mimic)
+        _start(self._state, *rates, relay.phase_volts, least_amperes(relay), mimic_impedance(relay))
 
     def feed(self, samples: ArrayLike) -> NDArray[np.void]:
         """The frames that these samples complete. A row holds va, vb, vc, ia, ib and ic."""

@@ -1,0 +1,1 @@
+"""The learned schemes: frames → looks (features) → beliefs (a network or trees) → verdicts."""

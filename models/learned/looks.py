@@ -1,0 +1,190 @@
+"""When the model looks, and the features that it is shown.
+
+It looks every eighth of a cycle from a quarter cycle after a step, then less and less often, for as long as a backup
+timer could be running. The schedule depends on no model, so training sees exactly the looks that a relay takes.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.learned.feature_set import FEATURES
+from models.learned.loop_features import GROUND, PAIR, put_loop
+from models.learned.quantities import QUANTITIES, TURN, derive
+from models.learned.scales import level, put_angle, put_parts, soft
+from relaying.compiled import Struct, entry_point, kernel
+from relaying.measuring.frames import negative, positive, ratio, size, zero
+
+FIRST_LOOK_CYCLES = 0.25
+# Up to this age a look rests on the step itself; later ones only follow what the earlier found.
+ANCHORED_CYCLES = 6.0
+_SURGE_OHM = 300.0
+
+LOOK = np.dtype(
+    [
+        ("frame", "i8"),
+        ("ground_phase", "i8"),
+        ("pair", "i8"),
+        ("loop_ohm", "c16", 2),
+        ("source_ratio", "f8"),
+    ],
+    align=True,
+)
+_STATE = np.dtype(
+    [
+        ("steps", "i8"),
+        ("next_age_cycles", "f8"),
+        ("last_takagi", "f8", 2),
+        ("memory", FEATURES["memory"]),
+        ("now", QUANTITIES),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _put_stage(out: Struct, line: Struct, frame: Struct) -> None:
+    out.age = np.log(min(frame.age_cycles, 24.0))
+    out.first_cycle = max(1.25 - frame.age_cycles, 0.0)
+    out.follow_on = frame.follow_on
+    out.disturbance_age = np.log1p(min((frame.onset_s - frame.began_s) * frame.frequency_hz, 24.0))
+    out.unbalanced = frame.unbalanced
+    out.off_nominal = soft(50 * (frame.frequency_hz / line.nominal_hz - 1))
+
+
+@kernel
+def _put_load_flow(out: Struct, now: Struct, line: Struct, frame: Struct) -> None:
+    v1, i1 = positive(frame.v_pre), positive(frame.i_pre)
+    out.voltage = size(v1) / line.phase_volts
+    out.unbalance = level((size(negative(frame.v_pre)) + size(zero(frame.v_pre))) / line.phase_volts, 0.02)
+    out.v_drift = level(size(frame.v1_drift) / line.phase_volts, 0.003)
+    change_volts = max(now.pair_change[0], now.pair_change[1], now.pair_change[2]) + 1e-4 * line.phase_volts
+    out.staleness = level(now.stale_volts / change_volts, 0.03)
+    put_parts(out.drop, 5 * ratio(now.z1_ohm * i1, v1))
+    put_parts(out.surge_load, _SURGE_OHM * ratio(i1, v1))
+    reference = ratio(v1, complex(size(v1))) * (size(i1) + 10 * line.least_amperes)
+    put_parts(out.i_drift, 30 * ratio(frame.i1_drift, reference))
+
+
+@kernel
+def _put_sources(out: Struct, now: Struct, line: Struct) -> None:
+    z1, z2 = ratio(now.source_ohm[1], now.z1_ohm), ratio(now.source_ohm[2], now.z1_ohm)
+    z0 = ratio(now.source_ohm[0], now.z0_ohm)
+    # Where a sequence carries no current its ratio is noise, and fades to 0.
+    least = 0.2 * line.least_amperes + 0.02 * size(now.di_sequence[1])
+    trust2 = size(now.di_sequence[2]) / (size(now.di_sequence[2]) + least)
+    trust0 = size(now.di_sequence[0]) / (size(now.di_sequence[0]) + least)
+    out.z1, out.z2, out.z0 = level(size(z1), 0.02), trust2 * level(size(z2), 0.02), trust0 * level(size(z0), 0.02)
+    put_parts(out.z1_angle, 3 * (ratio(z1, complex(size(z1))) - 1))
+    put_parts(out.z2_angle, 3 * trust2 * (ratio(z2, complex(size(z2))) - 1))
+    put_parts(out.z0_angle, 3 * trust0 * (ratio(z0, complex(size(z0))) - 1))
+
+
+@kernel
+def _put_sequences(out: Struct, now: Struct, line: Struct, frame: Struct) -> None:
+    per_volt, line_ohm = 1 / line.phase_volts, size(now.z1_ohm)
+    v1, i1, v1_pre = positive(frame.v_post), positive(frame.i_post), positive(now.v_pre)
+    dv, di = now.dv_sequence, now.di_sequence
+    out.v1, out.drop1 = size(v1) * per_volt, level(size(i1) * line_ohm * per_volt, 0.002)
+    out.v1_change, out.drop1_change = level(size(dv[1]) * per_volt, 0.003), level(size(di[1]) * line_ohm * per_volt, 5e-4)
+    out.v2, out.drop2 = level(size(dv[2]) * per_volt, 0.003), level(size(di[2]) * line_ohm * per_volt, 5e-4)
+    out.v0, out.drop0 = level(size(dv[0]) * per_volt, 0.003), level(size(di[0]) * line_ohm * per_volt, 5e-4)
+    out.i2_share, out.i0_share = level(size(ratio(di[2], di[1])), 0.03), level(size(ratio(di[0], di[1])), 0.01)
+    first, second, third = now.pair_change[0], now.pair_change[1], now.pair_change[2]
+    weakest, strongest = min(first, second, third), max(first, second, third) + 1e-9
+    out.weakest_pair = weakest / strongest
+    out.middle_pair = (first + second + third - weakest - strongest) / strongest
+    put_angle(out.fault_current_angle, ratio(now.z1_ohm * di[1], v1_pre), 1e-4)
+    put_parts(out.v1_ratio, 10 * (ratio(v1, v1_pre) - 1))
+    put_parts(out.z1_apparent, ratio(v1, now.z1_ohm * i1))
+
+
+@kernel
+def _put_pattern(out: Struct, now: Struct) -> None:
+    """The sequences' ratios, referred to the faulted phase of a ground fault and to the sound one of a phase fault."""
+    dv, di = now.dv_sequence, now.di_sequence
+    ground, sound = TURN[now.ground_phase], TURN[(now.pair + 2) % 3]
+    put_parts(out.ground_i2, ratio(di[2] * ground.conjugate(), di[1] * ground))
+    put_parts(out.ground_i0, ratio(di[0], di[1] * ground))
+    put_parts(out.ground_v2, ratio(dv[2] * ground.conjugate(), dv[1] * ground))
+    put_parts(out.ground_v0, ratio(dv[0], dv[1] * ground))
+    put_parts(out.pair_i2, ratio(di[2] * sound.conjugate(), di[1] * sound))
+    put_parts(out.pair_i0, 3 * ratio(di[0], di[1] * sound))
+    put_parts(out.pair_v2, ratio(dv[2] * sound.conjugate(), dv[1] * sound))
+
+
+@kernel
+def _put_quality(out: Struct, now: Struct, line: Struct, frame: Struct) -> None:
+    amperes = max(size(now.di[0]), size(now.di[1]), size(now.di[2])) + 0.1 * line.least_amperes
+    out.v_noise = level(frame.v_noise / line.phase_volts, 0.001)
+    out.i_noise = level(frame.i_noise / amperes, 0.003)
+    out.v_distortion = level(frame.v_distortion / line.phase_volts, 0.001)
+    out.v_distortion_over_drop = level(frame.v_distortion / (amperes * size(now.z1_ohm)), 0.003)
+    out.i_distortion = level(frame.i_distortion / amperes, 0.003)
+    offset = 0.0
+    for phase in range(3):
+        offset = max(offset, size(frame.i_post[phase] - frame.i_post_raw[phase]))
+    out.dc_offset = level(offset / amperes, 0.003)
+
+
+@kernel
+def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: Struct) -> None:
+    now = state.now
+    derive(now, line, frame)
+    features.settings = line.features
+    _put_stage(features.stage, line, frame)
+    _put_load_flow(features.load_flow, now, line, frame)
+    _put_sources(features.sources, now, line)
+    _put_sequences(features.sequences, now, line, frame)
+    _put_pattern(features.pattern, now)
+    _put_quality(features.quality, now, line, frame)
+    for loop in (GROUND, PAIR):
+        look.loop_ohm[loop] = put_loop(features, now, line, frame, loop, state.last_takagi[loop])
+        state.last_takagi[loop] = features.distances[loop].takagi
+    # A balanced fault in a swing later looks like the swing; what the step itself showed tells them apart.
+    if frame.age_cycles <= 2 or frame.steady:
+        state.memory.distance = features.distances[PAIR].takagi
+        state.memory.drop1_change = features.sequences.drop1_change
+        state.memory.v1_change = features.sequences.v1_change
+    features.memory = state.memory
+    look.ground_phase, look.pair = now.ground_phase, now.pair
+    order = 2 if size(now.di_sequence[2]) > 0.3 * size(now.di_sequence[1]) else 1
+    look.source_ratio = size(now.source_ohm[order]) / size(now.z1_ohm)
+
+
+@kernel
+def _is_due(state: Struct, line: Struct, frame: Struct) -> bool:
+    if frame.steps != state.steps or frame.steady:
+        state.steps, state.next_age_cycles = frame.steps, FIRST_LOOK_CYCLES
+        state.last_takagi[0] = state.last_takagi[1] = np.nan
+    age = frame.age_cycles
+    timing_cycles = 30 + max(line.delay_s[1], line.delay_s[2]) * line.nominal_hz
+    if frame.steps == 0 or age < state.next_age_cycles or (age > timing_cycles and not frame.unbalanced):
+        return False
+    gap = 0.125 if age < 1 else 0.25 if age < 3 else 0.5 if age < ANCHORED_CYCLES - 0.25 else 2.0
+    state.next_age_cycles = age + gap - 1e-9
+    return True
+
+
+@entry_point
+def _observe(states: Struct, lines: Struct, frames: Struct, looks: Struct, features: Struct) -> int:
+    state, count = states[0], 0
+    for row in range(len(frames)):
+        line = lines[row if len(lines) > 1 else 0]
+        if _is_due(state, line, frames[row]):
+            looks[count].frame = row
+            _look(state, line, frames[row], looks[count], features[count])
+            count += 1
+    return count
+
+
+class Observer:
+    """Takes one relay's looks. For training, `lines` may instead hold a `LINE` for each of many steady frames."""
+
+    def __init__(self, lines: NDArray[np.void]) -> None:
+        self._lines, self._state = lines, np.zeros(1, _STATE)
+
+    def observe(self, frames: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void]]:
+        """A `LOOK` and a row of `FEATURES` for each frame that is due one."""
+        looks, features = np.empty(len(frames), LOOK), np.empty(len(frames), FEATURES)
+        count = _observe(self._state, self._lines, frames, looks, features)
+        return looks[:count], features[:count]

@@ -1,0 +1,113 @@
+"""The superimposed and sequence quantities of one frame, and the two loops most likely to be faulted."""
+
+import numpy as np
+
+from relaying.compiled import Struct, kernel
+from relaying.loops import A
+from relaying.measuring.frames import negative, positive, ratio, size, squared, zero
+
+# Phase k of a positive-sequence set is phase A times TURN[k]; of a negative-sequence set, times its conjugate.
+TURN = np.array([1, A * A, A])
+
+QUANTITIES = np.dtype(
+    [
+        ("z1_ohm", "c16"),  # the line at the present frequency
+        ("z0_ohm", "c16"),
+        ("v_pre", "c16", 3),  # the reference, carried forward if it was moving
+        ("i_pre", "c16", 3),
+        ("dv", "c16", 3),
+        ("di", "c16", 3),
+        ("drop", "c16", 3),  # along the whole line, from its differential equation
+        ("dv_sequence", "c16", 3),  # zero, positive, negative
+        ("di_sequence", "c16", 3),
+        ("source_ohm", "c16", 3),  # −ΔV/ΔI: the source behind the relay, if the fault is in front
+        ("pair_change", "f8", 3),  # AB, BC, CA
+        ("stale_volts", "f8"),  # how far the reference may have moved since it was taken
+        ("ground_phase", "i8"),
+        ("pair", "i8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def between(phases: Struct, pair: int) -> complex:
+    """The phase-to-phase value of pair 0 (AB), 1 (BC) or 2 (CA), scaled to the size of a phase value."""
+    return complex((phases[pair] - phases[(pair + 1) % 3]) * 0.5773502691896258)
+
+
+@kernel
+def _superimpose(now: Struct, line: Struct, frame: Struct) -> None:
+    cycles = (frame.time_s - frame.began_s) * frame.frequency_hz
+    drift_volts = size(frame.v1_drift) + size(now.z1_ohm * frame.i1_drift)
+    now.stale_volts = drift_volts * (cycles + 0.7)
+    # From the middle of the reference window to the middle of the present one. A drift within the noise is left out.
+    moving = size(frame.i1_drift) > 0.01 * size(positive(frame.i_pre)) + 0.5 * line.least_amperes
+    ahead_cycles = min(0.6 + max(0.5 * cycles, cycles - 0.7), 2.5) if moving else 0.0
+    for phase in range(3):
+        now.v_pre[phase] = frame.v_pre[phase] + ahead_cycles * frame.v1_drift * TURN[phase]
+        now.i_pre[phase] = frame.i_pre[phase] + ahead_cycles * frame.i1_drift * TURN[phase]
+        now.dv[phase] = frame.v_post[phase] - now.v_pre[phase]
+        now.di[phase] = frame.i_post[phase] - now.i_pre[phase]
+    for changes, sequence in ((now.dv, now.dv_sequence), (now.di, now.di_sequence)):
+        sequence[0], sequence[1], sequence[2] = zero(changes), positive(changes), negative(changes)
+    for order in range(3):
+        now.source_ohm[order] = -ratio(now.dv_sequence[order], now.di_sequence[order])
+
+
+@kernel
+def _line_drops(now: Struct, line: Struct, frame: Struct) -> None:
+    """R·i + L·di/dt, exact for any DC offset. The slope is recovered from the raw and the mimic current."""
+    per_reactance = 1 / line.mimic.imag
+    raw0 = zero(frame.i_post_raw)
+    slope0 = (line.mimic * zero(frame.i_post) - line.mimic.real * raw0) * per_reactance
+    earth = now.z0_ohm - now.z1_ohm
+    for phase in range(3):
+        raw = frame.i_post_raw[phase]
+        slope = (line.mimic * frame.i_post[phase] - line.mimic.real * raw) * per_reactance
+        now.drop[phase] = now.z1_ohm.real * raw + now.z1_ohm.imag * slope + earth.real * raw0 + earth.imag * slope0
+
+
+@kernel
+def _select_by_change(now: Struct) -> None:
+    """A ground fault leaves the pair of the other two phases unchanged; a phase fault changes its own pair most."""
+    weakest = strongest = 0
+    for pair in range(3):
+        energy = squared(between(now.dv, pair)) + squared(now.z1_ohm * between(now.di, pair))
+        now.pair_change[pair] = np.sqrt(energy)
+        weakest = pair if now.pair_change[pair] < now.pair_change[weakest] else weakest
+        strongest = pair if now.pair_change[pair] > now.pair_change[strongest] else strongest
+    now.ground_phase, now.pair = (weakest + 2) % 3, strongest
+
+
+@kernel
+def _select_without_reference(now: Struct, frame: Struct) -> None:
+    """In a swing only the unbalance can be trusted: I2 and I0 agree on the phase that differs from the other two."""
+    i2, i0 = now.di_sequence[2], now.di_sequence[0]
+    if size(i0) > 0.1 * size(i2):
+        for phase in range(3):
+            if ((i2 * TURN[phase].conjugate()) * i0.conjugate()).real > 0.5 * size(i2) * size(i0):
+                now.ground_phase, now.pair = phase, (phase + 1) % 3
+        return
+    lowest = np.inf
+    for pair in range(3):
+        far_volts = size(between(frame.v_post, pair) - 0.7 * between(now.drop, pair))
+        if far_volts < lowest:
+            lowest, now.pair = far_volts, pair
+
+
+@kernel
+def derive(now: Struct, line: Struct, frame: Struct) -> None:
+    """Fill `now` for this frame."""
+    stretch = frame.frequency_hz / line.nominal_hz
+    now.z1_ohm = complex(line.z1_ohm.real, line.z1_ohm.imag * stretch)
+    now.z0_ohm = complex(line.z0_ohm.real, line.z0_ohm.imag * stretch)
+    _superimpose(now, line, frame)
+    _line_drops(now, line, frame)
+    _select_by_change(now)
+    unbalance_volts = size(now.dv_sequence[2]) + size(now.z1_ohm * now.di_sequence[2])
+    old = (frame.time_s - frame.began_s) * frame.frequency_hz > 8
+    balanced_volts = size(now.dv_sequence[1]) + size(now.z1_ohm * now.di_sequence[1])
+    moved = (old and balanced_volts > 1.3 * unbalance_volts) or now.stale_volts > 1.5 * unbalance_volts
+    if moved and frame.age_cycles >= 0.75 and unbalance_volts > 0.05 * balanced_volts:
+        _select_without_reference(now, frame)

@@ -1,0 +1,42 @@
+"""The scales that bring physical ratios into a range that a model learns well."""
+
+import math
+
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import size
+
+
+@kernel
+def soft(value: float) -> float:
+    """asinh, bounded: linear near 0 and logarithmic beyond 1. NaN becomes 0."""
+    if value != value:
+        return 0.0
+    magnitude = min(abs(value), 1e3)
+    return math.copysign(math.log(magnitude + math.sqrt(magnitude * magnitude + 1)), value)
+
+
+@kernel
+def level(value: float, floor: float) -> float:
+    """A logarithm that flattens out below `floor`."""
+    return math.log(min(value, 1e4) + floor)
+
+
+@kernel
+def reach_scale(distance_pu: float) -> float:
+    """Finest around the end of zone 1, where the decision is made."""
+    return soft(3 * (distance_pu - 0.85))
+
+
+@kernel
+def put_parts(pair: Struct, value: complex) -> None:
+    """A complex number, with its size drawn in and its angle kept."""
+    magnitude = size(value) + 1e-12
+    scale = soft(magnitude) / magnitude
+    pair[0], pair[1] = value.real * scale, value.imag * scale
+
+
+@kernel
+def put_angle(pair: Struct, value: complex, floor: float) -> None:
+    """Cosine and sine, fading to 0 as the size falls below `floor` and the angle becomes noise."""
+    scale = 1 / (size(value) + floor)
+    pair[0], pair[1] = value.real * scale, value.imag * scale
