@@ -34,6 +34,7 @@ _CYCLE = SAMPLES_PER_CYCLE
 _HALF = SAMPLES_PER_CYCLE // 2
 _FRAME_STRIDE = SAMPLES_PER_CYCLE // FRAMES_PER_CYCLE
 _SHORTEST_FIT = 4
+_SMEAR = 5  # samples over which anti-alias filters spread a step; fewer are skipped while there are few
 _TRACKING_RANGE = 0.1
 _GUARD = 3  # samples left out between the prefault window and a step, whose first trace may precede its detection
 
@@ -135,7 +136,8 @@ def _begin_step(state: Struct, onset: int, reference_end: int) -> None:
 @kernel
 def _estimate_since_step(state: Struct, now: int) -> None:
     frame = state.frame
-    since = now - state.steps.onset  # the onset sample itself straddles the step
+    since = now - state.steps.onset
+    since -= min(since // 4, _SMEAR)
     length = min(max(since, _SHORTEST_FIT), _CYCLE)
     share = 1.0
     if frame.steps > 0 and since > _CYCLE:
