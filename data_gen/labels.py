@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from relaying.decision import Event, FaultType
+from relaying.record import Record
 from relaying.relay import Relay
 
 Split = Literal["train", "calibration", "test"]
@@ -62,6 +63,15 @@ class Label:
     # RMS noise over the nominal voltage, and the relative error of the relay's Z1 setting.
     noise_pu: float = 0.0
     settings_error_pu: float = 0.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """A waveform case: its truth, how its relay is set, and what that relay measured."""
+
+    label: Label
+    relay: Relay
+    record: Record
 
 
 def is_false_trip(label: Label, relay: Relay, zone: int | None, trip_time_s: float | None) -> bool:

@@ -1,0 +1,142 @@
+"""One Parquet file of a data set: how cases become columns, and columns cases again."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from data_gen.labels import Case, Label, Split
+from data_gen.sites import relay_of
+from relaying.delta_z import RelayPhasors
+from relaying.errors import InputError
+from relaying.files import write_file
+from relaying.record import CHANNELS, Record
+from relaying.relay import Relay
+
+Kind = Literal["analytical", "waveform"]
+Columns = dict[str, NDArray[Any]]
+
+LABEL_TYPES = {
+    field.name: {float: pa.float64(), bool: pa.bool_()}.get(field.type, pa.string()) for field in fields(Label)
+}  # type: ignore[arg-type]
+MOST_COUNTS = 32767
+
+
+def quantised(samples: NDArray[np.float64]) -> tuple[NDArray[np.int16], NDArray[np.float64]]:
+    """16-bit counts, a row per channel, and their units: powers of two, so that doing it twice loses nothing."""
+    channels = np.ascontiguousarray(samples.T)
+    units = np.array([2.0 ** math.ceil(math.log2(max(peak, 1e-3) / MOST_COUNTS)) for peak in np.abs(channels).max(1)])
+    return np.rint(channels / units[:, None]).astype(np.int16), units
+
+
+def waveform_table(cases: Sequence[Case]) -> pa.Table:
+    columns = {
+        name: pa.array([getattr(case.label, name) for case in cases], kind) for name, kind in LABEL_TYPES.items()
+    }
+    columns["relay"] = pa.array([case.relay.model_dump_json(exclude_unset=True) for case in cases])
+    columns["sample_rate_hz"] = pa.array([case.record.sample_rate_hz for case in cases], pa.float64())
+    counts, units = zip(*(quantised(case.record.samples) for case in cases), strict=True)
+    offsets = np.cumsum([0, *(block.shape[1] for block in counts)], dtype=np.int32)
+    for k, channel in enumerate(CHANNELS):
+        columns[f"{channel}_unit"] = pa.array([unit[k] for unit in units])
+        columns[channel] = pa.ListArray.from_arrays(offsets, np.concatenate([block[k] for block in counts]))
+    return pa.table(columns)
+
+
+def analytical_table(cases: Columns) -> pa.Table:
+    """Parquet has no complex type, so each such column becomes `NAME_re` and `NAME_im`."""
+    columns = {}
+    for name, values in cases.items():
+        if values.dtype.kind != "c":
+            columns[name] = pa.array(values, LABEL_TYPES.get(name, pa.float64()))
+            continue
+        parts = {name: values} if values.ndim == 1 else {name + "abc"[k]: values[:, k] for k in range(3)}
+        for part, numbers in parts.items():
+            columns[f"{part}_re"], columns[f"{part}_im"] = pa.array(numbers.real), pa.array(numbers.imag)
+    return pa.table(columns)
+
+
+def write_shard(table: pa.Table, path: Path) -> None:
+    """Whole or not at all. Neighbouring samples differ little, so their differences are stored."""
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        compression={name: "zstd" if name in (*LABEL_TYPES, "relay") else "none" for name in table.column_names},
+        use_dictionary=[name for name, kind in LABEL_TYPES.items() if kind == pa.string() and name != "case"],
+        column_encoding={f"{name}.list.element": "DELTA_BINARY_PACKED" for name in CHANNELS},
+        write_statistics=False,
+        write_page_checksum=True,
+    )
+    write_file(path, sink.getvalue().to_pybytes())
+
+
+def read_shard(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    try:
+        with path.open("rb") as file:
+            table = pq.ParquetFile(file, page_checksum_verification=True).read(columns, use_threads=False)
+        if set(columns or LABEL_TYPES) - set(table.column_names):
+            raise ValueError("columns are missing")
+    except (OSError, ValueError, pa.ArrowException) as error:
+        problem = "is missing" if isinstance(error, FileNotFoundError) else "is damaged or cannot be read"
+        raise InputError(path, "", problem, "Run `zonewise generate` again with the same study and folder.") from None
+    return table
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@dataclass(frozen=True)
+class Shard:
+    """A handle on the cases of one file, or on those of one split in it. It can be sent to another process."""
+
+    path: Path
+    count: int
+    split: Split | None = None
+    # The study's own relay, if it names one.
+    own_relay: Relay | None = None
+
+    def _read(self) -> tuple[pa.Table, NDArray[np.intp]]:
+        table = read_shard(self.path)
+        return table, np.flatnonzero([self.split in (None, split) for split in table["split"].to_pylist()])
+
+    def cases(self) -> Iterator[Case]:
+        """The cases of a waveform shard."""
+        table, rows = self._read()
+        labels = table.select(list(LABEL_TYPES)).to_pylist()
+        relays, rates_hz = table["relay"].to_pylist(), table["sample_rate_hz"].to_pylist()
+        channels = [table[channel].combine_chunks() for channel in CHANNELS]
+        counts, offsets = [channel.values.to_numpy() for channel in channels], channels[0].offsets.to_numpy()
+        units = np.column_stack([table[f"{channel}_unit"].to_numpy() for channel in CHANNELS])
+        for row in rows:
+            samples = np.column_stack([values[offsets[row] : offsets[row + 1]] for values in counts]) * units[row]
+            label = Label(**labels[row])
+            yield Case(label, Relay.model_validate_json(relays[row]), Record(label.case, rates_hz[row], samples))
+
+    def table(self) -> Columns:
+        """The columns of an analytical shard: labels, settings, and four complex (n, 3) arrays of phasors."""
+        table, rows = self._read()
+        columns = {name: table[name].to_numpy()[rows] for name in table.column_names}
+        for name in [name.removesuffix("_re") for name in columns if name.endswith("_re")]:
+            columns[name] = columns.pop(f"{name}_re") + 1j * columns.pop(f"{name}_im")
+        for name in RelayPhasors._fields:
+            columns[name] = np.column_stack([columns.pop(name + phase) for phase in "abc"])
+        return columns
+
+    def label(self, table: Columns, row: int) -> Label:
+        """One row's label, from what `table` returned."""
+        return Label(**{name: table[name].item(row) for name in LABEL_TYPES})
+
+    def relay(self, table: Columns, row: int) -> Relay:
+        """One row's relay, from what `table` returned."""
+        settings = {name: values.item(row) for name, values in table.items() if name not in LABEL_TYPES}
+        return self.own_relay or relay_of(settings)

@@ -1,0 +1,68 @@
+"""Running jobs in this process, in others on this machine (joblib), or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import joblib
+
+from relaying.errors import InputError, ZonewiseError
+
+JobT = TypeVar("JobT")
+ResultT = TypeVar("ResultT")
+
+CONNECT_TIMEOUT_S = 10
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Keep the working folder off a new process's sys.path: it may hold the user's own `models.py`."""
+    before = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["PYTHONSAFEPATH"]
+        else:
+            os.environ["PYTHONSAFEPATH"] = before
+
+
+def _on_dask(work: Callable[[JobT], ResultT], jobs: Sequence[JobT], scheduler: str) -> Iterator[ResultT]:
+    try:
+        import distributed
+    except ImportError:
+        raise ZonewiseError("A scheduler needs Dask. Install it: pip install 'zonewise[dask]'") from None
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        mend = "Start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
+        raise InputError(scheduler, "", f"no Dask scheduler answers there ({error})", mend) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * CONNECT_TIMEOUT_S)
+        except TimeoutError:
+            raise InputError(scheduler, "", "has no workers", "Start some with `dask worker ADDRESS`.") from None
+        for future in distributed.as_completed(client.map(work, jobs, pure=False), loop=client.loop):
+            yield future.result()
+
+
+def run_jobs(
+    work: Callable[[JobT], ResultT], jobs: Sequence[JobT], workers: int | None = None, scheduler: str | None = None
+) -> Iterator[ResultT]:
+    """The results of `work`, in the order in which they are ready."""
+    if workers is not None and workers < 1:
+        raise InputError("", "workers", "must be 1 or more")
+    if scheduler:
+        yield from _on_dask(work, jobs, scheduler)
+    elif (count := min(workers or joblib.cpu_count(), len(jobs))) <= 1:
+        yield from map(work, jobs)
+    else:
+        try:
+            with _safe_path(), joblib.parallel_config("loky", inner_max_num_threads=1):
+                parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
+                yield from parallel(joblib.delayed(work)(job) for job in jobs)
+        except BrokenExecutor:
+            raise ZonewiseError("A worker was killed, perhaps for lack of memory. Run it again to resume.") from None
