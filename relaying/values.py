@@ -20,7 +20,7 @@ def _is_number(value: object) -> bool:
 
 
 def _from_text(text: str) -> complex:
-    if re.search(r"[\d.]\s+[\d.]", text):
+    if re.search(r"[\d.]\s+[\d.]|_|^\D*$", text):
         raise ValueError
     text = re.sub(r"\s|ohms?|ω", "", unicodedata.normalize("NFKC", text.replace("º", "°")).lower())
     text = text.replace("−", "-").replace("–", "-").replace("i", "j")

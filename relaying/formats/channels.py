@@ -78,7 +78,7 @@ def _stems(channel: AnalogChannel, alphabet: str) -> Iterator[tuple[str, str]]:
         for place in (k for k, character in enumerate(name) if character == letter):
             yield f"{name[:place]}*{name[place + 1 :]}", letter
         # ATP names a branch by both of its nodes: X0001A-X0002A.
-        stem, places = re.subn(rf"{letter}(?![a-z0-9])", "*", name)
+        stem, places = re.subn(rf"(?<=\w){letter}(?![a-z0-9])", "*", name)
         if places > 1:
             yield stem, letter
 
@@ -115,8 +115,11 @@ def phase_sets(analog: Sequence[AnalogChannel], quantity: Quantity) -> list[Phas
         and not _NOT_A_PHASE.fullmatch(_plain(channel.phase))
         and not _DERIVED.search(_plain(channel.name))
     }
-    sets = []
+    sets: list[PhaseSet] = []
     for alphabet in _ALPHABETS:
+        if sets and alphabet == "123":
+            # Beside lettered phases, bare digits number inputs or feeders.
+            free = {k: c for k, c in free.items() if _phase_field(c) or re.search(r"l ?[123]", _plain(c.name))}
         for finder in (_sets_by_name, _sets_by_field):
             for members in finder(free, alphabet) if len(free) >= 3 else ():
                 if all(index in free for index in members):
@@ -127,16 +130,14 @@ def phase_sets(analog: Sequence[AnalogChannel], quantity: Quantity) -> list[Phas
     return sorted([members for members in sets if analog[members[0]].unit] or sets)
 
 
-def channel_key(analog: Sequence[AnalogChannel], index: int) -> str | int:
-    """What names this channel in a `[channels]` table: its name, or its number if the name is blank or shared."""
-    name = analog[index].name
-    return name if name.isprintable() and name and sum(other.name == name for other in analog) == 1 else index + 1
-
-
-def channels_table(analog: Sequence[AnalogChannel], voltages: PhaseSet, currents: PhaseSet) -> str:
-    """The `[channels]` table of a relay file."""
-    keys = (json.dumps(channel_key(analog, index), ensure_ascii=False) for index in (*voltages, *currents))
-    return "[channels]\n" + "".join(f"{slot} = {key}\n" for slot, key in zip(CHANNELS, keys, strict=True))
+def channel_lines(analog: Sequence[AnalogChannel], letter: str, members: PhaseSet) -> list[str]:
+    """A set's lines in a `[channels]` table; `letter` is v or i. A blank or shared name gives way to its number."""
+    names, lines = [channel.name for channel in analog], []
+    for phase, index in zip("abc", members, strict=True):
+        name = names[index]
+        key = name if name and name.isprintable() and names.count(name) == 1 else index + 1
+        lines.append(f"{letter}{phase} = {json.dumps(key, ensure_ascii=False)}")
+    return lines
 
 
 def _listing(analog: Sequence[AnalogChannel], groups: Sequence[Sequence[int]]) -> str:
@@ -182,9 +183,11 @@ def _undecided(recording: Recording, voltages: list[PhaseSet], currents: list[Ph
     analog = recording.analog
     if voltages and currents:
         mend = (
-            f"\nVoltages:\n{_listing(analog, voltages)}\nCurrents:\n{_listing(analog, currents)}\n"
+            f"They are:\nVoltages:\n{_listing(analog, voltages)}\nCurrents:\n{_listing(analog, currents)}\n"
             f"Put the protected line's in the relay file, like this:\n\n"
-            f"{channels_table(analog, voltages[0], currents[0])}"
+            + "\n".join(
+                ["[channels]", *channel_lines(analog, "v", voltages[0]), *channel_lines(analog, "i", currents[0])]
+            )
         )
         return InputError(recording.source, "channels", "the file holds more than one three-phase set", mend)
     lacking = " or ".join(word for word, sets in (("voltages", voltages), ("currents", currents)) if not sets)

@@ -49,16 +49,23 @@ def _blank_missing(values: Floats, mark: float, scale: Scale) -> None:
     values[marked] = np.nan
 
 
+def _unpadded_rows(content: bytes, row_bytes: int, declared: int) -> int:
+    """The rows before any padding, which would read as a dead line."""
+    count = len(content) // row_bytes
+    last_head = content[(count - 1) * row_bytes :][:8]
+    if not count or last_head not in (b"\x00" * 8, b"\x1a" * 8, b"\xff" * 8):
+        return count
+    whole, part = divmod(len(content[: count * row_bytes].rstrip(last_head[:1])), row_bytes)
+    # Zeros may also end a true row, but only the declared count can vouch for that.
+    return whole + 1 if part and whole + 1 == declared else whole
+
+
 def _binary_rows(content: bytes, config: Config, source: str) -> _Rows:
     row_type = binary_row_type(config.data_type, len(config.analog), len(config.status_names))
     count = len(content) // row_type.itemsize
     if count > MAX_ROWS:
         raise InputError(source, "", f"has over {MAX_ROWS:,} samples", "Export a shorter stretch.")
-    table = np.frombuffer(content, row_type, count)
-    if count and content[(count - 1) * row_type.itemsize :][:8] in (b"\x00" * 8, b"\x1a" * 8, b"\xff" * 8):
-        # Padding would read as a dead line. Zeros may also end a true row, so the row they start in is kept.
-        filler = content[(count - 1) * row_type.itemsize :][:1]
-        table = table[: -(-len(content[: count * row_type.itemsize].rstrip(filler)) // row_type.itemsize)]
+    table = np.frombuffer(content, row_type, _unpadded_rows(content, row_type.itemsize, config.rates[-1][1]))
     numbers, stamps = table["number"].astype(float), table["stamp"].astype(float)
     if len(table) > 2 and count != config.rates[-1][1] and np.mean(np.diff(numbers[:1000]) == 1) < 0.5:
         problem = f"does not hold {config.data_type} rows of the {len(config.analog)} analog channels in the .cfg"

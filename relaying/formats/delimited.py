@@ -163,6 +163,22 @@ def _unreadable(source: str, name: str, body: bytes, layout: _Layout, column: in
     return InputError(source, name or f"column {column + 1}", problem, mend)
 
 
+def _tidied(body: bytes, layout: _Layout, encoding: str) -> bytes:
+    """The rows of numbers without typographic signs, marks for no value, or a last line that was cut."""
+    if not body.isascii():
+        body = body.replace("−".encode(), b"-").replace("\xa0".encode(encoding, "ignore") or b" ", b" ")
+    if layout.separator == " ":
+        body = body.replace(b"\t", b" ")
+    if b"N" in body or b"n" in body:
+        body = _NO_VALUE.sub(b"?" if layout.separator == " " else b"", body)
+    tail = body[-MAX_HEADER_BYTES // 16 :].splitlines()[-2:]
+    if len(tail) == 2 and not body.endswith((b"\n", b"\r")):
+        before, last = (line.rpartition(layout.separator.encode())[2].strip(b' -"') for line in tail)
+        if len(last) < len(before):
+            return body[: len(body) - len(tail[1])]
+    return body
+
+
 def read_delimited(files: RecordFiles) -> Recording:
     """A table with any separator, decimal mark and encoding. Titles above it and notes below it are skipped."""
     source, content = files.main.name, as_single_bytes(files.main.read())
@@ -170,13 +186,7 @@ def read_delimited(files: RecordFiles) -> Recording:
     encoding = guess_encoding(b"".join(head))
     lines = [decode(line, encoding).replace("−", "-").replace("\xa0", " ").rstrip("\n") for line in head]
     layout = _layout(lines, source)
-    body = content[sum(map(len, head[: layout.first_row])) :]
-    if not body.isascii():
-        body = body.replace("−".encode(), b"-").replace("\xa0".encode(encoding, "ignore") or b" ", b" ")
-    if layout.separator == " ":
-        body = body.replace(b"\t", b" ")
-    if any(letter in body for letter in (b"N", b"n")):
-        body = _NO_VALUE.sub(b"?" if layout.separator == " " else b"", body)
+    body = _tidied(content[sum(map(len, head[: layout.first_row])) :], layout, encoding)
 
     first_rows = [_split(line, layout.separator) for line in lines[layout.first_row :]]
     width = next(w for w in range(layout.width, 0, -1) if any(row[w - 1] for row in first_rows if len(row) >= w))

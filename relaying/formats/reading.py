@@ -65,7 +65,7 @@ def read_with_relay(files: RecordFiles, relay: Relay | None = None) -> tuple[Rec
     """A record, and `relay` or else the relay file that goes with it."""
     recording = read_recording(files)
     if (relay := relay or relay_beside(files)) is None:
-        mend = f"Supply {files.name}.toml with it, or name one with --relay; `zonewise inspect --draft` drafts one."
+        mend = f"Supply {files.name}.toml with it, or name one with --relay; `zonewise inspect` drafts one."
         raise InputError(files.main.name, "", "has no relay file", mend)
     return to_record(recording, files.name, relay), relay
 

@@ -156,11 +156,16 @@ def _left_out(rows: slice, times_s: Floats, waveform: NDArray[np.bool_]) -> list
     return warnings
 
 
-def _bridged(times_s: Floats, whole: NDArray[np.bool_]) -> list[str]:
-    """Gaps are rows with a missing value, and steps well over those on both sides."""
+def rows_before_gaps(times_s: Floats) -> NDArray[np.intp]:
+    """Where a step is well over those on both sides. A variable-step solver's steps are never gaps."""
     steps_s = np.diff(times_s)
-    lost = np.flatnonzero(steps_s[1:-1] > 1.7 * np.maximum(steps_s[:-2], steps_s[2:])) + 1
-    gaps = np.union1d(np.flatnonzero(whole[:-1] & ~whole[1:]), lost)
+    if len(steps_s) < 3 or np.mean(np.abs(np.diff(steps_s)) <= 0.4 * steps_s[1:]) < 0.7:
+        return np.zeros(0, np.intp)
+    return np.flatnonzero(steps_s[1:-1] > 1.7 * np.maximum(steps_s[:-2], steps_s[2:])) + 1
+
+
+def _bridged(times_s: Floats, whole: NDArray[np.bool_]) -> list[str]:
+    gaps = np.union1d(np.flatnonzero(whole[:-1] & ~whole[1:]), rows_before_gaps(times_s))
     if not len(gaps):
         return []
     count = "A short gap in the samples was" if len(gaps) == 1 else f"{len(gaps)} short gaps in the samples were"

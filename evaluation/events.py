@@ -1,0 +1,146 @@
+"""A decision in an engineer's words, and many decisions as a table. The terminal and the pages share them."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from relaying.decision import Decision, Episode
+from relaying.text import printable
+
+SUMMARY_HEADINGS = ("Record", "Verdict", "Fault", "Inception s", "Trip after ms", "Distance pu", "km", "Warnings")
+EPISODE_HEADINGS = ("From s", "To s", "What", "Zone", "Trip at s", "Distance pu")
+CSV_COLUMNS = (
+    *("record", "scheme", "model", "event", "trip", "zone", "inception_s", "trip_time_s", "fault_type", "direction"),
+    *("distance_pu", "distance_km", "distance_low_pu", "distance_high_pu", "fault_resistance_ohm", "confidence"),
+    *("out_of_step", "decided_by", "reason", "warnings", "error"),
+)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A record that could not be used."""
+
+    record: str
+    error: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+Outcome = Decision | Refusal
+
+
+def figure(value: float | None, places: int = 3) -> str:
+    return "" if value is None else f"{value:.{places}f}"
+
+
+def operate_ms(decision: Decision) -> float | None:
+    """From inception to the trip."""
+    if decision.trip_time_s is None or decision.inception_s is None:
+        return None
+    return 1e3 * (decision.trip_time_s - decision.inception_s)
+
+
+def fault_words(seen: Decision | Episode) -> str:
+    return " ".join(word for word in (seen.direction, seen.fault_type) if word)
+
+
+def verdict_words(decision: Decision) -> str:
+    if decision.trip:
+        return f"Zone {decision.zone} trip"
+    if decision.event in ("none", "fault"):
+        return "No trip"
+    return f"No trip: {'out of step' if decision.out_of_step else decision.event.replace('_', ' ')}"
+
+
+def headline(decision: Decision) -> str:
+    """Such as "Zone 1 trip: forward AG fault at 41.3 km"."""
+    if decision.event != "fault":
+        return verdict_words(decision) + (": nothing seen" if decision.event == "none" else "")
+    place = "" if decision.distance_km is None else f" at {decision.distance_km:.1f} km"
+    return f"{verdict_words(decision)}: {fault_words(decision)} fault{place}".replace("  ", " ")
+
+
+def facts(decision: Decision) -> list[tuple[str, str]]:
+    """The figures that apply to this decision, each with its label."""
+    found = []
+    if decision.inception_s is not None:
+        found.append(("Inception", f"{decision.inception_s:.4f} s"))
+    if (delay_ms := operate_ms(decision)) is not None:
+        found.append(("Trip", f"{decision.trip_time_s:.4f} s, {delay_ms:.1f} ms after inception"))
+    if decision.distance_pu is not None:
+        interval = decision.distance_interval_pu
+        likely = f" (90%: {interval[0]:.3f} to {interval[1]:.3f})" if interval else ""
+        found.append(("Distance", f"{decision.distance_pu:.3f} of the line{likely}"))
+    if decision.fault_resistance_ohm is not None:
+        found.append(("Fault resistance", f"{decision.fault_resistance_ohm:.1f} ohm"))
+    if decision.confidence is not None:
+        found.append(("Confidence", "over 99.9%" if decision.confidence > 0.999 else f"{decision.confidence:.1%}"))
+    if decision.out_of_step:
+        found.append(("Out of step", "yes"))
+    element = f", {decision.decided_by}" if decision.decided_by else ""
+    return [*found, ("Decided by", f"{decision.scheme}{element}"), ("Model", decision.model)]
+
+
+def episode_rows(decision: Decision) -> list[tuple[str, ...]]:
+    """A row under `EPISODE_HEADINGS` for each episode."""
+    return [
+        (
+            figure(episode.start_s),
+            figure(episode.end_s) or "the end",
+            f"{fault_words(episode)} {episode.kind.replace('_', ' ')}".strip(),
+            str(episode.zone or ""),
+            figure(episode.trip_time_s),
+            figure(episode.distance_pu),
+        )
+        for episode in decision.episodes
+    ]
+
+
+def summary_row(outcome: Outcome) -> tuple[str, ...]:
+    """A row under `SUMMARY_HEADINGS`."""
+    if isinstance(outcome, Refusal):
+        return (outcome.record, "Not read", *[""] * (len(SUMMARY_HEADINGS) - 2))
+    return (
+        outcome.record or "",
+        verdict_words(outcome),
+        fault_words(outcome),
+        figure(outcome.inception_s),
+        figure(operate_ms(outcome), 1),
+        figure(outcome.distance_pu),
+        figure(outcome.distance_km, 1),
+        str(len(outcome.warnings) or ""),
+    )
+
+
+def tally(outcomes: Sequence[Outcome]) -> str:
+    """Such as "12 records: 3 tripped, 8 did not, 1 not read"."""
+    refused = sum(isinstance(outcome, Refusal) for outcome in outcomes)
+    tripped = sum(isinstance(outcome, Decision) and outcome.trip for outcome in outcomes)
+    unread = f", {refused} not read" if refused else ""
+    return f"{len(outcomes)} records: {tripped} tripped, {len(outcomes) - tripped - refused} did not{unread}"
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula, and record names come from files."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return value
+    text = printable(value.replace("\n", " "))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def summary_csv(outcomes: Sequence[Outcome]) -> str:
+    """A row per record under `CSV_COLUMNS`, with the byte-order mark by which Excel knows UTF-8."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(CSV_COLUMNS)
+    for outcome in outcomes:
+        row = outcome.to_dict()
+        row["distance_low_pu"], row["distance_high_pu"] = row.get("distance_interval_pu") or (None, None)
+        row["warnings"] = " ".join(row.get("warnings", ()))
+        writer.writerow([_cell(row.get(column)) for column in CSV_COLUMNS])
+    return "\ufeff" + text.getvalue()

@@ -1,0 +1,34 @@
+import pytest
+
+from relaying.formats.inspection import Inspection
+from relaying.formats.reading import read_recording
+from relaying.formats.sources import find_uploaded
+from relaying.relay import parse_relay
+from tests.support.recorder_files import cev, error_pu, read
+
+
+@pytest.mark.parametrize("per_cycle", [4, 8, 16])
+def test_values_are_scaled_to_peaks_and_timed_by_the_measured_frequency(per_cycle):
+    record = read(cev(per_cycle))
+    assert error_pu(record, frequency_hz=49.9) < 2e-3
+    assert record.sample_rate_hz >= 400
+    assert [(channel.name, *channel.changes_s) for channel in record.status] == [
+        ("TRIP", pytest.approx(40 / per_cycle / 49.9))
+    ]
+
+
+def test_a_line_that_fails_its_checksum_is_a_gap():
+    lines = cev(16)["r.cev"].split(b"\r")
+    lines[50] = b"9" + lines[50].lstrip(b"-")
+    record = read({"r.cev": b"\r".join(lines)})
+    assert error_pu(record, frequency_hz=49.9) < 2e-3
+    assert "bridged" in record.warnings[-1]
+
+
+def test_the_drafted_relay_file_has_the_line_in_primary_ohms_and_kilometres():
+    draft = Inspection(read_recording(find_uploaded(cev())[0]), "r").draft_relay()
+    relay = parse_relay(draft.encode(), "draft")
+    assert (relay.kv, relay.frequency_hz, relay.channels.ia) == (220, 50, "IA")
+    assert (relay.line.length_km, relay.line.z1_ohm, relay.line.z0_ohm) == pytest.approx(
+        (100, 4 + 40j, 24 + 120j), 1e-3
+    )
