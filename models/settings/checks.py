@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from models.settings.infeed import InfeedRow
+from models.settings.infeed import LONGEST_REACH_PU, InfeedRow
 from models.settings.rules import Zones, distance_to_circle, inside_mho
 from relaying.network.elements import Line
 from relaying.network.equivalents import reduced_pu
@@ -29,7 +29,7 @@ def _overreached(zones: Zones, reach_ohm: float, zone1_pu: float) -> list[str]:
 
 
 def grading_warnings(topology: Topology, zones: Zones, zone1_pu: float) -> Iterator[str]:
-    zone2_ohm = zones.zone2.ohm
+    zone2_ohm, longest_ohm = zones.zone2.ohm, LONGEST_REACH_PU * zones.line_ohm
     passed = _overreached(zones, zone2_ohm, zone1_pu)
     if lines := [name for name in passed if isinstance(topology.branches[name], Line)]:
         yield f"zone 2 ({zone2_ohm:.4g} ohm) overreaches zone 1 of the next line {some_names(lines)}"
@@ -39,6 +39,8 @@ def grading_warnings(topology: Topology, zones: Zones, zone1_pu: float) -> Itera
         yield f"zone 2 is only {zone2_ohm / zones.line_ohm:.1%} of its own line, so it may miss faults at the far end"
     if zones.zone3.ohm < zone2_ohm * (1 - 1e-9):
         yield f"zone 3 ({zones.zone3.ohm:.4g} ohm) is shorter than zone 2 and adds nothing"
+    if max([zones.zone3.ohm, *(group.zone3.ohm for group in zones.groups)]) > longest_ohm:
+        yield f"a reach is over {LONGEST_REACH_PU} times the line, and is cut to that in the relay file"
 
 
 def backup_cover_pu(grid: Grid, zones: Zones, next_line: Line) -> float | None:
@@ -59,10 +61,10 @@ def backup_cover_pu(grid: Grid, zones: Zones, next_line: Line) -> float | None:
 
 
 def backup_warnings(covers_pu: dict[str, float | None]) -> Iterator[str]:
-    for name, cover_pu in covers_pu.items():
-        # A mho at the line's angle falls a little short on a next line of another angle.
-        if cover_pu is not None and cover_pu < 0.99:
-            yield f'"{name}" has no backup from this relay beyond {cover_pu:.0%} of its length'
+    # A mho at the line's angle falls a little short on a next line of another angle.
+    gaps = [f'"{name}" beyond {pu:.0%}' for name, pu in covers_pu.items() if pu is not None and pu < 0.99]
+    if gaps:
+        yield f"this relay gives no backup to {', '.join(gaps)} of its length, with every source in service"
 
 
 def highest_rating_a(zones: Zones, kv: float, reach_ohm: float) -> float:

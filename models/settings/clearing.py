@@ -53,6 +53,13 @@ class Clearing:
     cleared_s: float | None
     fed_by: tuple[str, ...]
 
+    def to_dict(self) -> dict[str, object]:
+        steps = [
+            {"time_s": time_s, "line": relay.branch, "bus": relay.bus, "action": action, "detail": detail}
+            for time_s, relay, action, detail in self.steps
+        ]
+        return {"cleared_s": self.cleared_s, "fed_by": list(self.fed_by), "steps": steps}
+
 
 class _Simulation:
     def __init__(self, network: Network, rule: int, contingency: Contingency, groups: bool) -> None:
@@ -93,7 +100,8 @@ class _Simulation:
                 self._solve()
         cleared_s = self.now_s
         # A breaker that has been tripped opens even though the fault has gone.
-        for self.now_s in sorted(set(self.opening_s.values())):
+        while self.opening_s:
+            self.now_s = min(self.opening_s.values())
             self._open_breakers()
         return Clearing(tuple(self.steps), round(cleared_s, 9), ())
 

@@ -22,7 +22,7 @@ LONGEST_REACH_PU = 1000
 
 
 class Adapted(NamedTuple):
-    """One zone in one row. Where the relay does not see the fault ahead of it, `k` is None and the plain reach stays."""
+    """One zone in one row. If the relay does not see the fault ahead, `k` is None and the plain reach stays."""
 
     seen_ohm: float
     k: float | None

@@ -108,7 +108,7 @@ class Transformer(Branch):
     @model_validator(mode="after")
     def _has_impedance(self) -> Self:
         for key in ("z1_pu", "z0_pu"):
-            self._check_size(key, 1e-6, 1e3)
+            self._check_size(key, 1e-7, 1e6)
         if self.z1_pu.imag == 0:
             raise ValueError(f'z1_pu of "{self.name}" has no reactance; write 12% as "0.12j"')
         return self

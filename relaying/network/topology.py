@@ -58,6 +58,13 @@ class Topology:
         """Both ends of every line, then of every transformer, in the file's order."""
         return [End(branch.name, bus) for branch in self.branches.values() for bus in branch.buses]
 
+    def end_named(self, name: str) -> End:
+        """The end that prints as `name`, such as `AB@A`."""
+        ends = {str(end): end for end in self.ends()}
+        if name not in ends:
+            raise unknown_name("", "relay", name, ends)
+        return ends[name]
+
     def branch_of(self, end: End) -> Line | Transformer:
         if end.branch not in self.branches:
             raise unknown_name("", "line or transformer", end.branch, self.branches)

@@ -1,0 +1,73 @@
+import contextlib
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from relaying.errors import InputError
+from relaying.network import Network, load_network, save_network, validate_network
+from tests.support.networks import EXAMPLE, line, source, transformer
+
+GOOD = {"kv": 230, "frequency_hz": 50, "line": [line("AB", 10), line("BC", 5)], "source": [source("grid", "A", 5)]}
+
+
+def test_a_network_survives_toml_and_json(tmp_path):
+    example = load_network(EXAMPLE)
+    save_network(example, tmp_path / "again.toml")
+    assert load_network(tmp_path / "again.toml") == example
+    assert Network.model_validate_json(example.model_dump_json()) == example
+    assert example.topology().kv == {"A": 230, "B": 230, "C": 230, "D": 230, "E": 230, "G": 20}
+
+
+def test_buses_may_be_numbers():
+    numbered = GOOD | {"line": [line("AB", 10) | {"from": 1, "to": "2"}], "source": [source("grid", 2, 5)]}
+    assert validate_network(numbered, "n.toml").line[0].buses == ("1", "2")
+
+
+@pytest.mark.parametrize(
+    "change, named",
+    [
+        ({"line": [*GOOD["line"], line("XY", 3)]}, 'island: buses "X", "Y", with "XY"'),
+        ({"line": [line("XY", 3), line("AB", 3)]}, 'island: buses "X", "Y"'),
+        ({"source": [*GOOD["source"], source("wind", "Q", 5)]}, '"wind" is on an island.*"Q"'),
+        ({"line": [line("AB", 10), line("BC", 5) | {"name": "AB"}]}, 'duplicate name.*"AB"'),
+        ({"source": GOOD["source"] * 2}, 'duplicate name.*"grid"'),
+        ({"line": [line("AB", 10), line("BC", 5, z1_ohm="0+0j")]}, '"BC" has a zero impedance in z1_ohm'),
+        ({"source": [source("grid", "A", 5, z0_ohm=0)]}, '"grid" has a zero impedance in z0_ohm'),
+        ({"transformer": [transformer("CD", z1_pu=0)]}, '"CD" has a zero impedance'),
+        ({"source": []}, "has no source"),
+        ({"line": []}, "has no line"),
+        ({"line": [line("AA", 10)]}, '"AA" starts and ends'),
+        ({"line": [line("AB", 10, z1_ohm=13.2)]}, 'z1_ohm of "AB" needs .* reactance'),
+        ({"line": [line("AB", 10, lenght_km=3)]}, 'of "AB": unknown key. Did you mean length_km'),
+        ({"line": [line("AB\x1b[2J", 10)]}, "control character"),
+        ({"transformer": [transformer("CD", z1_pu=0.12)]}, '"CD" has no reactance'),
+        ({"transformer": [transformer("CD", vector_group="YNd2")]}, "clock number"),
+        ({"transformer": [transformer("CD"), transformer("BD", to_kv=132)]}, '"CD" puts bus "D" at 66 kV'),
+        ({"transformer": [transformer("CD"), transformer("BD", vector_group="YNd11")]}, "shift the phase unequally"),
+        ({"transformer": [transformer("CD")], "kv": 220}, "no bus at that voltage"),
+        ({"line": [line(f"AB{k}", 10) for k in range(101)]}, "the limit is 100"),
+        ({"timing": {"zone2_delay_s": 2}}, "delays must not fall"),
+        ({"format_version": 2}, "newer"),
+    ],
+)
+def test_an_error_names_the_file_and_the_culprit(change, named):
+    with pytest.raises(InputError, match=f"^n.toml: .*{named}"):
+        validate_network(GOOD | change, "n.toml")
+
+
+_ANYTHING = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=6), lambda inner: st.lists(inner)
+)
+
+
+@given(st.data(), _ANYTHING)
+def test_only_our_own_errors_escape(data, value):
+    keys = json.loads(load_network(EXAMPLE).model_dump_json())
+    table = data.draw(
+        st.sampled_from([keys, *(keys[kind][0] for kind in ("line", "transformer", "machine", "source"))])
+    )
+    table[data.draw(st.sampled_from(sorted(table)))] = value
+    with contextlib.suppress(InputError):
+        assert validate_network(keys, "n.toml").line
