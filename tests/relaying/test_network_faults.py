@@ -20,7 +20,7 @@ def assert_matches_opendss(grid, fault, turn=1, **state):
         assert ours.measure(end)[1] * turn == pytest.approx(amperes, abs=1e-5 * most_amperes), end
 
 
-@pytest.mark.parametrize("seed, fault_type", enumerate(FAULT_TYPES))
+@pytest.mark.parametrize("seed, fault_type", list(enumerate(FAULT_TYPES)))
 def test_every_phasor_of_a_loaded_mesh_matches_opendss(seed, fault_type):
     grid = random_mesh(seed, load=[{"name": "town", "bus": "C", "mw": 300, "mvar": 80}])
     faulted = grid.line[seed % 9]
