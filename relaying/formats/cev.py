@@ -8,6 +8,7 @@ import csv
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,7 +91,7 @@ def read_cev(files: RecordFiles) -> Recording:
     if top is None:
         raise InputError(source, "", 'is no SEL compressed event report: no line of labels holds "TRIG"', _MEND)
     summary: dict[str, str] = {}
-    for labels_line, values_line in zip(lines[:top], lines[1:top], strict=False):
+    for labels_line, values_line in pairwise(lines[:top]):
         if re.match(r'\s*"[A-Z_/ ]+",', labels_line):
             summary = dict(zip(_fields(labels_line, source), _fields(values_line, source), strict=False)) | summary
     labels = _fields(lines[top], source)

@@ -19,7 +19,8 @@ from relaying.text import as_single_bytes, decode, guess_encoding
 
 _SEPARATORS = ";\t,| "
 _SNIFFED_LINES = 300
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+# Looser than the scanner, so that a table of accountants' numbers is found, and then refused for the right cause.
+_NUMBER = re.compile(r"[-+(]?(?:\d+(?:[.,' ]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?")
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "с": 1, "ms": 1e-3, "msec": 1e-3, "мс": 1e-3}
 _SECONDS |= {"milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "microseconds": 1e-6, "ns": 1e-9}
 _TIME = re.compile(
@@ -80,10 +81,10 @@ def _layout(lines: list[str], source: str) -> _Layout:
     if width > MAX_CHANNELS:
         raise InputError(source, "", f"has more than the limit of {MAX_CHANNELS:,} columns", "Export fewer channels.")
     filled = Counter(_numbers_in(rows[k]) for k in numeric).most_common(1)[0][0]
-    first = next(k for k in numeric if _numbers_in(rows[k]) >= filled - 1)
+    first = next(k for k in numeric if _numbers_in(rows[k]) >= filled / 2)
     numbers = [field for k in numeric if k >= first for field in rows[k] if _numbers_in([field])]
-    commas, points = (sum(mark in field for field in numbers) for mark in ",.")
-    return _Layout(separator, "," if commas > points else ".", width, first)
+    commas_last = sum(np.sign(field.rfind(",") - field.rfind(".")) for field in numbers)
+    return _Layout(separator, "," if commas_last > 0 else ".", width, first)
 
 
 def _headings(lines: list[str], layout: _Layout, width: int, source: str) -> list[tuple[str, str]]:
@@ -94,7 +95,7 @@ def _headings(lines: list[str], layout: _Layout, width: int, source: str) -> lis
         if layout.separator == " ":
             line = re.sub(r"(?<=\w) (?=[(\[][^ ]{1,9}[)\]] )", "", line + " ") if line.count('"') == 0 else line
         fields = _split(line, layout.separator)
-        while len(fields) > width and not fields[-1]:
+        while len(fields) > width and (not fields[-1] or len(fields) <= layout.width):
             fields.pop()
         if sum(map(bool, fields)) < max(2, width / 2):
             continue

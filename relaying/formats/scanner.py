@@ -81,7 +81,7 @@ def _scan(
     quoted = filled = False
     for at in range(len(text) + 1):
         byte = text[at] if at < len(text) else _LF
-        ends_line = byte == _LF or byte == _CR
+        ends_line = byte in (_LF, _CR)
         if not ends_line and (byte != separator or quoted):
             if byte == _QUOTE:
                 quoted = not quoted

@@ -92,6 +92,7 @@ def test_a_table_cut_inside_its_last_number_loses_that_row():
         (table("x,VA,VB,VC,IA,IB,IC"), "no column of times"),
         (table("t,VA (pu),VB (pu),VC (pu),IA,IB,IC"), "not in volts"),
         (table(separator=";", header="t;VA;VB;VC;IA;IB;IC").replace(";18", ";18'"), "is no number"),
+        (table("t;VA;VB;VC;IA;IB;IC", samples=waves().round(), separator=";").replace(";18", ";1 8"), "is no number"),
         ("a letter\nto someone\n", "no rows of numbers"),
     ],
     ids=lambda value: value[:20],
