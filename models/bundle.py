@@ -30,6 +30,7 @@ class Bundle:
 
     card: dict[str, Any]
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    source: str = "the model bundle"  # for messages
 
     @cached_property
     def identity(self) -> str:
@@ -61,6 +62,8 @@ def _read(path: Path) -> Bundle:
             if card["format_version"] != FORMAT_VERSION:
                 problem = f"is {card['format_version']!r}, and this release reads {FORMAT_VERSION}"
                 raise InputError(path, "format_version", problem, "Upgrade zonewise.")
+            if not isinstance(card["name"], str):
+                raise TypeError("its name is not text")
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name[:-4]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False) for name in names}
     except OSError as error:
@@ -76,7 +79,7 @@ def _read(path: Path) -> Bundle:
         MemoryError,
     ) as error:
         raise InputError(path, "", f"is no model bundle, or is damaged ({error})", _MEND) from None
-    return Bundle(card, arrays)
+    return Bundle(card, arrays, str(path))
 
 
 @cache

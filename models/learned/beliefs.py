@@ -103,7 +103,10 @@ def read_network(outputs: Struct, lines: Struct, beliefs: Struct) -> None:
         for zone in range(3):
             belief.within[zone] = _below(shares, _reach_pu(lines[0], zone))
         belief.distance_pu = _quantile(shares, 0.5 * belief.forward)
-        belief.low_pu, belief.high_pu = _quantile(shares, 0.05 * belief.forward), _quantile(shares, 0.95 * belief.forward)
+        belief.low_pu, belief.high_pu = (
+            _quantile(shares, 0.05 * belief.forward),
+            _quantile(shares, 0.95 * belief.forward),
+        )
         spread = math.exp(min(out[RESISTANCE_AT + 1], 3.0))
         _put_shared(belief, out[KINDS_AT:], float(out[RESISTANCE_AT]), spread, float(out[SCORE_AT]))
 

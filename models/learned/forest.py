@@ -55,7 +55,9 @@ class Forest:
         )
         if any(((values < 0) | (values >= limit)).any() for values, limit in bounded):
             raise ValueError("a tree points outside its arrays")
-        if len(forest.baseline) != outputs or not (np.isfinite(forest.value).all() and np.isfinite(forest.baseline).all()):
+        if len(forest.baseline) != outputs or not (
+            np.isfinite(forest.value).all() and np.isfinite(forest.baseline).all()
+        ):
             raise ValueError("the trees' values are not all finite, or do not fit the outputs")
         return forest
 

@@ -97,7 +97,9 @@ def _show(state: Struct, tuning: Struct, look: Struct) -> None:
     if belief.kind == SINGLE_PHASE:
         shown.fault_type = look.ground_phase
     else:
-        shown.fault_type = 9 if belief.kind == THREE_PHASE else look.pair + (6 if belief.kind == TWO_PHASE_GROUND else 3)
+        shown.fault_type = (
+            9 if belief.kind == THREE_PHASE else look.pair + (6 if belief.kind == TWO_PHASE_GROUND else 3)
+        )
     shown.loop_ohm = look.loop_ohm[0 if belief.kind == SINGLE_PHASE else 1]
     if shown.direction == FORWARD:
         shown.distance_pu, shown.resistance_ohm = belief.distance_pu, belief.resistance_ohm

@@ -85,7 +85,10 @@ def _put_sequences(out: Struct, now: Struct, line: Struct, frame: Struct) -> Non
     v1, i1, v1_pre = positive(frame.v_post), positive(frame.i_post), positive(now.v_pre)
     dv, di = now.dv_sequence, now.di_sequence
     out.v1, out.drop1 = size(v1) * per_volt, level(size(i1) * line_ohm * per_volt, 0.002)
-    out.v1_change, out.drop1_change = level(size(dv[1]) * per_volt, 0.003), level(size(di[1]) * line_ohm * per_volt, 5e-4)
+    out.v1_change, out.drop1_change = (
+        level(size(dv[1]) * per_volt, 0.003),
+        level(size(di[1]) * line_ohm * per_volt, 5e-4),
+    )
     out.v2, out.drop2 = level(size(dv[2]) * per_volt, 0.003), level(size(di[2]) * line_ohm * per_volt, 5e-4)
     out.v0, out.drop0 = level(size(dv[0]) * per_volt, 0.003), level(size(di[0]) * line_ohm * per_volt, 5e-4)
     out.i2_share, out.i0_share = level(size(ratio(di[2], di[1])), 0.03), level(size(ratio(di[0], di[1])), 0.01)

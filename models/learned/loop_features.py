@@ -80,7 +80,9 @@ def _put_distances(out: Struct, now: Struct, line: Struct, frame: Struct, loop: 
     if loop == GROUND:
         i0 = now.di_sequence[0]
         out.zero = reach_scale(takagi(volts, drop, i0))
-        out.corrected_zero = reach_scale(_corrected(volts, drop, i0, now.source_ohm[0], now.z0_ohm, line.remote_z0_ohm)[0])
+        out.corrected_zero = reach_scale(
+            _corrected(volts, drop, i0, now.source_ohm[0], now.z0_ohm, line.remote_z0_ohm)[0]
+        )
     else:  # no zero sequence between phases: the plain reactance, and the corrected negative sequence
         out.zero = reach_scale((ratio(volts, drop) * now.z1_ohm).imag / now.z1_ohm.imag)
         out.corrected_zero = reach_scale(_corrected(volts, drop, i2, local_ohm, now.z1_ohm, line.remote_z1_ohm)[0])

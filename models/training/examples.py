@@ -1,0 +1,189 @@
+"""Training examples: the looks that a relay takes at each case, through the real engine, with what was true then."""
+
+import zlib
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from data_gen.dataset import Dataset, Shard
+from data_gen.workers import run_jobs
+from numpy.typing import NDArray
+
+from data_gen.labels import Case, Label, Split
+from models.engine import measure
+from models.learned.beliefs import SECURITY_WEIGHT, SINGLE_PHASE, THREE_PHASE, TWO_PHASE, TWO_PHASE_GROUND
+from models.learned.feature_set import TREND, matrix
+from models.learned.line import line_of
+from models.learned.looks import ANCHORED_CYCLES, Observer
+from models.learned.model import ranged_settings
+from models.learned.trend import TrendWatcher
+from relaying.decision import EVENTS, FaultType
+from relaying.measuring.front_end import least_amperes, steady_frames
+from relaying.progress import Progress
+from relaying.relay import Relay
+
+NO_FAULT, BEHIND, ON_LINE, BEYOND = range(4)
+# Bounds on memory and time. Beyond them, looks are thinned at random; neighbouring looks differ little.
+_MOST_LOOKS = 4_000_000
+_LOOKS_PER_CASE = 27
+_MOST_STEADY = 500_000
+_LATE_SHARE = 0.3
+_TRENDS_PER_CASE = 8
+
+TARGET = np.dtype(
+    [
+        ("case", "u4"),
+        ("place", "i1"),
+        ("kind", "i1"),
+        ("plain", "?"),  # the first step on a grid under no stress
+        ("steady", "?"),
+        ("seen_pu", "f4"),
+        ("resistance_ohm", "f4"),
+        ("age_cycles", "f4"),
+        ("source_ratio", "f4"),
+    ]
+)
+
+
+@dataclass
+class Examples:
+    """Features are kept in half precision, which is finer than any measurement."""
+
+    features: NDArray[np.float16]
+    targets: NDArray[np.void]
+    trends: NDArray[np.float16]
+    stress: NDArray[np.int8]
+    settings: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+def _kind(fault_type: FaultType | None) -> int:
+    if fault_type is None or fault_type == "ABC":
+        return THREE_PHASE
+    if fault_type.endswith("G"):
+        return SINGLE_PHASE if len(fault_type) == 2 else TWO_PHASE_GROUND
+    return TWO_PHASE
+
+
+def _target(label: Label) -> tuple[Any, ...]:
+    place = ON_LINE if label.place == "line" else BEYOND if label.forward else BEHIND
+    place = NO_FAULT if label.fault_type is None else place
+    case, plain = zlib.crc32(label.case.encode()), label.stress == "none"
+    return case, place, _kind(label.fault_type), plain, False, label.seen_pu, label.resistance_ohm, 0.0, 0.0
+
+
+def _faulted(label: Label, times_s: NDArray[np.float64], cycle_s: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Whether the fault is on at each time, and whether the answer is plain: it is not just as the state changes."""
+    on = ((times_s >= label.inception_s) & ~(times_s >= label.clearing_s)) | (times_s >= label.refault_s)
+    unclear = (times_s >= label.clearing_s) & ~(times_s >= label.cleared_s + 0.3 * cycle_s)
+    for start_s in (label.inception_s, label.refault_s):
+        unclear |= (times_s >= start_s) & (times_s < start_s + 0.15 * cycle_s)
+    return on, ~unclear
+
+
+def _as_users_set_it(relay: Relay, random: np.random.Generator) -> Relay:
+    """A relay file that does not say is taken to have a CVT, so that setting must not be trusted to mean one."""
+    forgotten = relay.voltage_transformer == "magnetic" and random.random() < 0.2
+    return relay.model_copy(update={"voltage_transformer": "capacitive"}) if forgotten else relay
+
+
+def _case_examples(case: Case, share: float) -> Examples:
+    label, row = case.label, _target(case.label)
+    random = np.random.default_rng(row[0])
+    relay = _as_users_set_it(case.relay, random)
+    frames, lines, cycle_s = measure(case.record, relay), line_of(relay), 1 / relay.frequency_hz
+    looks, features = Observer(lines).observe(frames)
+    times_s = frames["time_s"][looks["frame"]]
+    targets = np.full(len(looks), np.array(row, TARGET))
+    targets["age_cycles"], targets["source_ratio"] = frames["age_cycles"][looks["frame"]], looks["source_ratio"]
+    targets["plain"] &= frames["steps"][looks["frame"]] == 1
+    on, clear = _faulted(label, times_s, cycle_s)
+    targets["place"][~on] = NO_FAULT
+    targets["kind"][times_s >= label.evolves_s] = _kind(label.evolved_type)
+    chances = share * np.where(targets["age_cycles"] > ANCHORED_CYCLES, _LATE_SHARE, 1.0)
+    kept = clear & (random.random(len(looks)) < chances)
+
+    rows, trends = TrendWatcher(lines).watch(frames)
+    sound = np.flatnonzero(~_faulted(label, frames["time_s"][rows], cycle_s)[0])
+    sound = random.permutation(sound)[:_TRENDS_PER_CASE]
+    stress = np.full(len(sound), EVENTS.index(label.stress), np.int8)
+    spans = {name: (value, value) for name, value in ranged_settings(relay).items()}
+    return Examples(
+        matrix(features)[kept].astype(np.float16),
+        targets[kept],
+        matrix(trends)[sound].astype(np.float16),
+        stress,
+        spans,
+    )
+
+
+def steady_cases(shard: Shard) -> tuple[list[Label], list[Relay], NDArray[np.void]]:
+    """The labels, relays and frames of an analytical shard."""
+    table = shard.table()
+    rows = range(len(table["case"]))
+    labels, relays = [shard.label(table, row) for row in rows], [shard.relay(table, row) for row in rows]
+    phasors = np.stack([table[name] for name in ("prefault_v", "prefault_i", "fault_v", "fault_i")], axis=1)
+    return labels, relays, steady_frames(phasors, [r.frequency_hz for r in relays], list(map(least_amperes, relays)))
+
+
+def _steady_examples(shard: Shard) -> Examples:
+    labels, relays, frames = steady_cases(shard)
+    lines = np.frombuffer(bytearray().join(line_of(relay).tobytes() for relay in relays), line_of(relays[0]).dtype)
+    looks, features = Observer(lines).observe(frames)
+    targets = np.array([_target(label) for label in labels], TARGET)
+    targets["steady"], targets["age_cycles"], targets["source_ratio"] = (
+        True,
+        frames["age_cycles"],
+        looks["source_ratio"],
+    )
+    no_trends = np.empty((0, TREND.itemsize // 4), np.float16)
+    return Examples(matrix(features).astype(np.float16), targets, no_trends, np.empty(0, np.int8))
+
+
+def _joined(parts: list[Examples]) -> Examples:
+    settings: dict[str, tuple[float, float]] = {}
+    for part in parts:
+        for name, (low, high) in part.settings.items():
+            lowest, highest = settings.get(name, (low, high))
+            settings[name] = min(low, lowest), max(high, highest)
+    arrays = [
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("features", "targets", "trends", "stress")
+    ]
+    return Examples(arrays[0], arrays[1], arrays[2], arrays[3], settings)
+
+
+def _shard_examples(job: tuple[int, Shard, bool], share: float) -> tuple[int, Examples]:
+    number, shard, steady = job
+    return number, _steady_examples(shard) if steady else _joined(
+        [_case_examples(case, share) for case in shard.cases()]
+    )
+
+
+def first_shards(shards: list[Shard], cases: int) -> list[Shard]:
+    """The fewest leading shards that hold this many cases. Every shard mixes all families."""
+    return shards[: int(np.searchsorted(np.cumsum([shard.count for shard in shards]), cases)) + 1]
+
+
+def collect(
+    dataset: Dataset, split: Split, workers: int | None, progress: Progress, most_cases: int | None = None
+) -> Examples:
+    """The examples of one split, in the same order whatever the number of workers. `most_cases` leaves looks whole."""
+    waveforms = first_shards(dataset.shards("waveform", split), most_cases or 2**62)
+    steady = first_shards(dataset.shards("analytical", split), most_cases or _MOST_STEADY)
+    share = min(1.0, _MOST_LOOKS / (_LOOKS_PER_CASE * sum(shard.count for shard in waveforms) + 1))
+    jobs = [(number, shard, number >= len(waveforms)) for number, shard in enumerate(waveforms + steady)]
+    parts = {}
+    for number, part in run_jobs(partial(_shard_examples, share=share), jobs, workers):
+        parts[number] = part
+        progress(f"Measuring {split} cases", len(parts), len(jobs))
+    return _joined([parts[number] for number in sorted(parts)])
+
+
+def score_targets(targets: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+    """What the on-line score should say, and each example's weight.
+
+    Faults at the line's very end cannot be told from those just beyond it and zone 1 need not see them, so they
+    count for little.
+    """
+    on_line = targets["place"] == ON_LINE
+    return on_line, np.where(on_line, np.where(targets["seen_pu"] > 0.86, 0.05, 1.0), SECURITY_WEIGHT)

@@ -1,0 +1,146 @@
+"""Training the networks with torch."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+from torch.nn import functional
+
+from models.learned.beliefs import (
+    BEYOND_KNOTS_PU,
+    FIRST_KNOT,
+    KINDS_AT,
+    NETWORK_OUTPUTS,
+    ON_LINE_KNOTS_PU,
+    RESISTANCE_AT,
+    SCORE_AT,
+)
+from models.learned.model import STRESS_OUTPUTS
+from models.learned.network import Network
+from models.training.examples import BEHIND, BEYOND, NO_FAULT, ON_LINE, score_targets
+from relaying.progress import Progress
+
+Loss = Callable[[Tensor, Tensor], Tensor]
+
+_BATCH = 1024
+_PEAK_RATE = 4e-3
+_FEWEST_STEPS = 1500
+
+
+def perceptron(widths: Sequence[int]) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for inputs, outputs in pairwise(widths):
+        layers += [nn.Linear(inputs, outputs), nn.ReLU()]
+    return nn.Sequential(*layers[:-1])
+
+
+def export(module: nn.Sequential, mean: NDArray[Any], scale: NDArray[Any]) -> Network:
+    """The network that gives `module((x − mean) · scale)` for x."""
+    linear = [layer for layer in module if isinstance(layer, nn.Linear)]
+    layers = [(layer.weight.detach().double().numpy().T, layer.bias.detach().double().numpy()) for layer in linear]
+    weights, bias = layers[0]
+    layers[0] = weights * scale[:, None], bias - (mean * scale) @ weights
+    return Network.from_layers(layers)
+
+
+def _fit(
+    features: NDArray[np.float16],
+    targets: NDArray[np.float32],
+    loss_of: Loss,
+    widths: Sequence[int],
+    epochs: int,
+    seed: int,
+    report: Callable[[int, int], None],
+    hidden_columns: Sequence[int] = (),
+) -> Network:
+    sample = features[:: len(features) // 200_000 + 1].astype(np.float64)
+    # A feature that never varied, as a user's own line's settings, is left out rather than amplified.
+    mean, deviation = sample.mean(axis=0), sample.std(axis=0)
+    scale = np.where(deviation > 1e-3, 1 / np.maximum(deviation, 0.05), 0.0)
+    scale[list(hidden_columns)] = 0.0
+    random = np.random.default_rng(seed)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        module = perceptron([features.shape[1], *widths])
+    batch = min(_BATCH, max(len(features) // 200, 32), len(features))
+    per_epoch = len(features) // batch
+    steps = max(epochs * per_epoch, min(_FEWEST_STEPS, 100 * epochs))
+    optimiser = torch.optim.AdamW(module.parameters(), _PEAK_RATE, betas=(0.9, 0.98), weight_decay=0.03, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, _PEAK_RATE, total_steps=steps, pct_start=0.06, anneal_strategy="linear", cycle_momentum=False
+    )
+    shift, stretch = torch.from_numpy(mean).float(), torch.from_numpy(scale).float()
+    for step in range(steps):
+        if (place := step % per_epoch) == 0:
+            order = random.permutation(len(features))
+        rows = order[place * batch : (place + 1) * batch]
+        inputs = (torch.from_numpy(features.take(rows, axis=0)).float() - shift) * stretch
+        loss = loss_of(module(inputs), torch.from_numpy(targets.take(rows, axis=0)))
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(module.parameters(), 2.0, foreach=True)
+        optimiser.step()
+        schedule.step()
+        if step % 100 == 0 or step == steps - 1:
+            report(step + 1, steps)
+    return export(module, mean, scale)
+
+
+def _fault_targets(targets: NDArray[np.void]) -> NDArray[np.float32]:
+    """A distance is shared between its two nearest knots, so the distribution's centre is unbiased."""
+    place, seen_pu = targets["place"], np.nan_to_num(targets["seen_pu"], nan=BEYOND_KNOTS_PU[-1])
+    position = (place == BEHIND).astype(np.float64)
+    first = FIRST_KNOT
+    for where, knots in ((ON_LINE, ON_LINE_KNOTS_PU), (BEYOND, BEYOND_KNOTS_PU)):
+        position[place == where] = first + np.interp(seen_pu[place == where], knots, np.arange(len(knots)))
+        first += len(knots)
+    lower = np.floor(position)
+    resistance = np.log1p(np.nan_to_num(targets["resistance_ohm"]))
+    # Far beyond the line the resistance is neither knowable nor needed.
+    near = (place >= ON_LINE) & (seen_pu < 1.5)
+    columns = lower, position - lower, targets["kind"], place != NO_FAULT, resistance, near, *score_targets(targets)
+    return np.stack([column.astype(np.float32) for column in columns], axis=1)
+
+
+def _fault_loss(outputs: Tensor, targets: Tensor) -> Tensor:
+    lower, upper_share, kind, faulted, resistance, near, on_line, weight = targets.unbind(1)
+    places, kinds, resistances, score = outputs.tensor_split([KINDS_AT, RESISTANCE_AT, SCORE_AT], dim=1)
+    knots = torch.stack([lower, (lower + 1).clamp(max=KINDS_AT - 1)], dim=1).long()
+    likelihood = places.log_softmax(1).gather(1, knots)
+    place_loss = -(likelihood[:, 0] * (1 - upper_share) + likelihood[:, 1] * upper_share)
+    kind_loss = functional.cross_entropy(kinds, kind.long(), reduction="none") * faulted
+    spread = resistances[:, 1].clamp(min=-3.0)
+    resistance_loss = ((resistances[:, 0] - resistance).abs() * (-spread).exp() + spread) * near  # Laplace
+    score_loss = functional.binary_cross_entropy_with_logits(score[:, 0], on_line, weight, reduction="none")
+    return (place_loss + kind_loss + 0.15 * resistance_loss + score_loss).mean()
+
+
+def fit_fault_network(
+    features: NDArray[np.float16],
+    targets: NDArray[np.void],
+    epochs: int,
+    seed: int,
+    progress: Progress,
+    hidden_columns: Sequence[int] = (),
+) -> Network:
+    """The network that judges looks. It is wider when there are examples enough to fill it."""
+    width = 256 if len(features) > 1_000_000 else 128
+    widths = (width, width, width * 3 // 4, NETWORK_OUTPUTS)
+
+    def report(done: int, total: int) -> None:
+        progress("Training the network", done, total)
+
+    return _fit(features, _fault_targets(targets), _fault_loss, widths, epochs, seed, report, hidden_columns)
+
+
+def fit_stress_network(trends: NDArray[np.float16], stress: NDArray[np.int8], seed: int) -> Network:
+    """The small network that tells swings from load."""
+
+    def loss_of(outputs: Tensor, targets: Tensor) -> Tensor:
+        return functional.cross_entropy(outputs, targets.long())
+
+    return _fit(trends, stress.astype(np.float32), loss_of, (48, 32, STRESS_OUTPUTS), 8, seed, lambda *_: None)

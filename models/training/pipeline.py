@@ -1,0 +1,115 @@
+"""From a data set to a bundle: fit on the training split, then calibrate on the calibration split."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import joblib
+import numpy as np
+import torch
+from data_gen.dataset import Dataset
+from threadpoolctl import threadpool_limits
+
+from models.bundle import FORMAT_VERSION, Bundle
+from models.learned.feature_set import FEATURE_SET_VERSION, FEATURES
+from models.learned.model import LEARNED_SCHEMES
+from models.published.tuning import tune_baselines
+from models.training.calibration import PROBING_ODDS, calibrate
+from models.training.examples import BEYOND, ON_LINE, Examples, collect
+from models.training.fit_forest import fit_fault_forest, fit_stress_forest
+from models.training.fit_network import fit_fault_network, fit_stress_network
+from relaying.errors import InputError
+from relaying.progress import Progress, silent
+
+_FEWEST_CASES = 20
+
+
+@contextmanager
+def threads(workers: int | None) -> Iterator[None]:
+    """Hold torch and scikit-learn to as many threads as there are workers. Small layers gain little past eight."""
+    usual, count = torch.get_num_threads(), min(workers or joblib.cpu_count(), 8)
+    torch.set_num_threads(count)
+    try:
+        with threadpool_limits(count):
+            yield
+    finally:
+        torch.set_num_threads(usual)
+
+
+def training_examples(
+    dataset: Dataset, workers: int | None, progress: Progress, most_cases: int | None = None
+) -> Examples:
+    """Raises `InputError` if there is too little to learn from."""
+    mend = f"Raise [counts] line and external in the study, so that at least {_FEWEST_CASES} of each are for training."
+    if not dataset.shards("waveform", "train"):
+        raise InputError(dataset.path, "", "has no waveform cases for training", mend)
+    examples = collect(dataset, "train", workers, progress, most_cases)
+    targets = examples.targets[~examples.targets["steady"]]
+    if min(len(np.unique(targets["case"][targets["place"] == place])) for place in (ON_LINE, BEYOND)) < _FEWEST_CASES:
+        raise InputError(dataset.path, "", "has too few faults on the line, or beyond it, to train on", mend)
+    return examples
+
+
+def _measured_limits(examples: Examples) -> dict[str, float]:
+    """What the training cases showed of the measurements that `hybrid` holds to their range, with some room."""
+    targets = examples.targets
+    plain = targets["plain"] & (targets["place"] == ON_LINE) & (targets["age_cycles"] >= 2)
+    plain = plain if plain.any() else targets["place"] == ON_LINE
+    features = examples.features[plain][:300_000].astype(np.float32).view(FEATURES)[:, 0]
+    low_pu, high_pu = np.quantile(features["load_flow"]["voltage"], [0.0005, 0.9995])
+    return {
+        "lowest_voltage_pu": round(0.9 * float(low_pu), 3),
+        "highest_voltage_pu": round(1.1 * float(high_pu), 3),
+        "source_ratio": round(1.25 * float(np.quantile(targets["source_ratio"][plain], 0.999)), 1),
+        "noise_pu": round(2 * float(np.exp(np.quantile(features["quality"]["v_noise"], 0.999))) + 0.02, 4),
+    }
+
+
+def _fit(examples: Examples, epochs: int, seed: int, progress: Progress) -> dict[str, Any]:
+    # Without a case of steady flow, the one neutral row teaches that nothing is a swing.
+    trends = np.vstack([examples.trends, np.zeros((1, examples.trends.shape[1]), np.float16)])
+    stress = np.append(examples.stress, np.int8(0))
+    parts: dict[str, Any] = {
+        "network.faults": fit_fault_network(examples.features, examples.targets, epochs, seed, progress),
+        "network.stress": fit_stress_network(trends, stress, seed),
+        "forest.faults": fit_fault_forest(examples.features, examples.targets, seed, progress),
+        "forest.stress": fit_stress_forest(trends, stress, seed),
+    }
+    return {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.to_arrays().items()}
+
+
+def probing_bundle(dataset: Dataset, examples: Examples, arrays: dict[str, Any], baselines: dict[str, Any]) -> Bundle:
+    """The fitted bundle before calibration: its zone 1 never trips."""
+    study = dataset.study
+    probing = {"zone1_odds": PROBING_ODDS, "steady_zone1_odds": PROBING_ODDS, "interval_scale": 1.0}
+    settings = {name: [round(value, 4) for value in span] for name, span in examples.settings.items()}
+    card = {
+        "format_version": FORMAT_VERSION,
+        "feature_set_version": FEATURE_SET_VERSION,
+        "name": study.name,
+        "dataset_digest": dataset.digest,
+        "training_looks": len(examples.targets),
+        "thresholds": dict.fromkeys(LEARNED_SCHEMES, probing),
+        "baselines": baselines,
+        "ranges": {"settings": settings, "measured": _measured_limits(examples)},
+        # The bounds hold for cases drawn as these were, and for no others.
+        "population": study.model_dump(mode="json", exclude={"network"}),
+    }
+    return Bundle(card, arrays)
+
+
+def calibrated(dataset: Dataset, probing: Bundle, workers: int | None, progress: Progress) -> Bundle:
+    found = calibrate(dataset, probing, workers, progress)
+    card = probing.card | {"thresholds": found.thresholds, "calibration": found.bounds, "warnings": found.warnings}
+    return Bundle(card, probing.arrays)
+
+
+def train(dataset: Dataset, *, workers: int | None = None, progress: Progress = silent) -> Bundle:
+    """Train the learned schemes, tune the baselines on the same cases, and calibrate to the study's false-trip rate."""
+    study = dataset.study
+    examples = training_examples(dataset, workers, progress)
+    with threads(workers):
+        arrays = _fit(examples, study.training.epochs, study.seed, progress)
+    probing = probing_bundle(dataset, examples, arrays, tune_baselines(dataset, progress))
+    del examples
+    return calibrated(dataset, probing, workers, progress)
