@@ -118,7 +118,7 @@ def _from_reach_scale(value: float) -> float:
 
 @entry_point
 def read_forest(outputs: Struct, lines: Struct, beliefs: Struct) -> None:
-    """The distance is taken to be logistic on `reach_scale`, about the trees' estimate and with their expected error."""
+    """The distance is taken as logistic on `reach_scale`, about the trees' estimate and with their expected error."""
     shares = np.empty(TREE_KINDS_AT)
     for row in range(len(outputs)):
         out, belief = outputs[row], beliefs[row]

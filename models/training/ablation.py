@@ -51,7 +51,7 @@ def _scores(network: Network, test: Examples) -> dict[str, float]:
 
 
 def ablate(dataset: Dataset, *, workers: int | None = None, progress: Progress = silent) -> list[dict[str, Any]]:
-    """A row per `group` left out, the first being "nothing". Empty if the data set has too little to train or test on."""
+    """A row per `group` left out, the first being "nothing". Empty if there is too little to train or test on."""
     if min(sum(shard.count for shard in dataset.shards("waveform", split)) for split in ("train", "test")) < 200:
         return []
     training = training_examples(dataset, workers, silent, _TRAINING_CASES)

@@ -24,6 +24,9 @@ _CHANGE_WRAP = 15
 _MARGIN = 2.5**2
 _MUCH_LARGER = 5.0**2
 _LONGEST_RISE = SAMPLES_PER_CYCLE // 4
+_SETTLING_CYCLES = 4
+# After this many steps in quick succession the cause is a lasting oscillation, and the threshold floats above it.
+_LONGEST_CHAIN = 3
 NEVER = -(2**40)
 
 STEPS = np.dtype(
@@ -37,6 +40,7 @@ STEPS = np.dtype(
         ("step_peak", "f8", _RESIDUALS),
         ("clock_set", "i8"),  # a jump of the clock's rate passes the notch as a step would
         ("onset", "i8"),
+        ("chain", "i8"),
         ("rising", "i8"),
         ("over", "i8"),
     ],
@@ -90,7 +94,7 @@ def _float_levels(steps: Struct, now: int) -> None:
 @kernel
 def _threshold(steps: Struct, residual: int, age_cycles: float) -> float:
     floating = _MARGIN * steps.level[residual]
-    if age_cycles >= 4:
+    if age_cycles >= _SETTLING_CYCLES or (steps.chain >= _LONGEST_CHAIN and age_cycles >= 1.25):
         return float(steps.floor[residual] + floating)
     # The last step still lifts the level. What it leaves ringing dies away; a breaker that opens is as large as it.
     flushed_cycles = 1.25 if residual < _NOTCHED else 1.6
@@ -104,8 +108,9 @@ def _threshold(steps: Struct, residual: int, age_cycles: float) -> float:
 @kernel
 def mark(steps: Struct, onset: int) -> None:
     """Note a step that began at sample `onset`."""
+    steps.chain = steps.chain + 1 if onset - steps.onset < _SETTLING_CYCLES * SAMPLES_PER_CYCLE else 1
     for residual in range(_RESIDUALS):
-        if onset - steps.onset >= 4 * SAMPLES_PER_CYCLE:
+        if steps.chain == 1:
             steps.level_before[residual] = steps.level[residual]
         steps.step_peak[residual] = steps.residual[residual]
     steps.onset, steps.over, steps.rising = onset, 0, 0
