@@ -4,9 +4,11 @@ import csv
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from relaying.decision import Decision, Episode
+from relaying.formats.sources import RecordFiles
 from relaying.text import printable
 
 SUMMARY_HEADINGS = ("Record", "Verdict", "Fault", "Inception s", "Trip after ms", "Distance pu", "km", "Warnings")
@@ -131,6 +133,18 @@ def _cell(value: object) -> object:
         return value
     text = printable(value.replace("\n", " "))
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def is_summary(files: RecordFiles) -> bool:
+    """Whether this is a table that `summary_csv` wrote, left in a folder of records."""
+    if files.suffix != ".csv" or not files.main.size:
+        return False
+    start = ("\ufeff" + ",".join(CSV_COLUMNS[:5])).encode()
+    try:
+        with Path(files.main.name).open("rb") as file:
+            return file.read(len(start)) == start
+    except (OSError, ValueError):
+        return False
 
 
 def summary_csv(outcomes: Sequence[Outcome]) -> str:

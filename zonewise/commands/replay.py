@@ -1,35 +1,114 @@
 """`zonewise replay`: decide on recorder files."""
 
+import sys
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from zonewise.console import complain, print_json
+from zonewise.console import complain, print_json, progress
+
+if TYPE_CHECKING:
+    from evaluation.events import Outcome
+    from relaying.formats.sources import RecordFiles
+    from zonewise.replaying import Replay, Replayed
+
+_SCHEMES = "hybrid, mho, quadrilateral, adaptive, arx, boosted or neural."
+_MANY = 20  # records, from which progress is shown
+
+
+def _decide_all(how: "Replay", records: "list[RecordFiles]", json: bool) -> "tuple[list[Outcome], Replayed | None]":
+    """Every outcome, and the last record that was decided. JSON lines are printed as they come."""
+    from evaluation.events import Refusal
+    from relaying.errors import InputError
+    from relaying.progress import silent
+
+    outcomes: list[Outcome] = []
+    last = None
+    with progress() if len(records) >= _MANY and not json else nullcontext(silent) as report:
+        for files in records:
+            try:
+                last = how.decide(files)
+                outcomes.append(last.decision)
+            except InputError as error:
+                complain(error)
+                outcomes.append(Refusal(files.name, str(error)))
+            if json:
+                print_json(outcomes[-1].to_dict())
+            report("Replaying", len(outcomes), len(records))
+    return outcomes, last
+
+
+def _refuse_to_overwrite(records: "list[RecordFiles]", *outputs: Path | None) -> None:
+    from relaying.errors import InputError
+
+    for output in filter(None, outputs):
+        if output.is_file() and any(Path(files.main.name).resolve() == output.resolve() for files in records):
+            raise InputError(output, "", "is one of the records to replay", "Name another file to write to.")
+
+
+def _save(path: Path, content: str) -> None:
+    from relaying.files import write_file
+    from relaying.text import printable
+
+    # A file's name may hold bytes that are no text.
+    write_file(path, content.encode(errors="backslashreplace"))
+    print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
 def replay(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Records, or folders of them.")],
-    relay: Annotated[Path | None, typer.Option(help="Relay file. Default: NAME.toml beside each record.")] = None,
-    scheme: Annotated[str, typer.Option(help="The scheme that decides.")] = "hybrid",
+    relay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The relay file. Default: NAME.toml beside each record.")
+    ] = None,
+    scheme: Annotated[str, typer.Option(metavar="NAME", help=_SCHEMES)] = "hybrid",
+    model: Annotated[
+        str | None, typer.Option(metavar="REF", help="A bundle's path or a registry URI. Default: the shipped one.")
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="One JSON object per record.")] = False,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the event report; for many records, their summary.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a row per record.")] = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use the setting group that backs up this line or transformer.")
+    ] = None,
+    in_service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=SHARE],...", help="Use the backup reaches for these sources in service, or none."),
+    ] = None,
 ) -> None:
-    """Decide on recorder files."""
-    from models.engine import decide_record
-    from relaying.errors import InputError
-    from relaying.formats.reading import read_with_relay
+    """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
+    from evaluation import events
+    from models.bundle import load_bundle
+    from models.schemes import judge_of
     from relaying.formats.sources import find_records
     from relaying.relay import load_relay
+    from zonewise.replaying import Replay, parse_in_service
 
-    given, failed = load_relay(relay) if relay else None, False
-    for files in find_records(paths):
-        try:
-            print_json(decide_record(*read_with_relay(files, given), scheme).to_dict())
-        except InputError as error:
-            failed = True
-            complain(error)
-            print_json({"record": files.name, "error": str(error)})
-    raise typer.Exit(int(failed))
+    judge_of(scheme)  # an unknown name is refused once, not once for each record
+    bundle = load_bundle(Path(model) if model else None)
+    how = Replay(scheme, bundle, load_relay(relay) if relay else None, group, parse_in_service(in_service))
+    records = [files for files in find_records(paths) if not events.is_summary(files)] or find_records(paths)
+    _refuse_to_overwrite(records, html, csv)
+    outcomes, last = _decide_all(how, records, json)
+    only = last if len(outcomes) == 1 else None
+    if last and not json:
+        from zonewise.record_text import show_decision, show_summary
+
+        if only:
+            show_decision(only.decision)
+        else:
+            show_summary(outcomes)
+    if csv:
+        _save(csv, events.summary_csv(outcomes))
+    if html and last:
+        from evaluation.reports.event import event_report, summary_report
+
+        page = event_report(only.record, only.relay, scheme, bundle, only.decision) if only else None
+        _save(html, page or summary_report(outcomes, scheme))
+    raise typer.Exit(int(any(isinstance(outcome, events.Refusal) for outcome in outcomes)))
 
 
 def register(app: typer.Typer) -> None:

@@ -1,0 +1,73 @@
+"""The event report's R-X picture: the path of the measured impedance over the relay's zones."""
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import NDArray
+
+from models.engine import Trace
+from relaying.decision import FAULT_TYPES
+from relaying.loops import LOOP_OF_FAULT, LOOPS, Phasors, loop_impedances_ohm, to_sequence
+from relaying.relay import Relay
+
+_MOST_POINTS = 3000
+_ZONE_COLOURS = ("#009e73", "#e69f00", "#9ca3af", "#cc79a7", "#56b4e9", "#d55e00")
+
+
+def _path(trace: Trace, relay: Relay) -> tuple[str, Phasors]:
+    """The faulted loop's impedance at each frame; with no fault type, the positive sequence's."""
+    v, i, fault_type = trace.frames["v"], trace.frames["i"], trace.decision.fault_type
+    if fault_type is None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return "Positive sequence", to_sequence(v)[:, 1] / to_sequence(i)[:, 1]
+    # Frames are in ABC order, and the decision names phases as the record does.
+    order = np.where(trace.frames["rotation_acb"][:, None], [0, 2, 1], [0, 1, 2])
+    v, i = np.take_along_axis(v, order, axis=1), np.take_along_axis(i, order, axis=1)
+    loop = LOOP_OF_FAULT[FAULT_TYPES.index(fault_type)]
+    return f"{LOOPS[loop]} loop", loop_impedances_ohm(v, i, relay.line.z1_ohm, relay.line.z0_ohm)[:, loop]
+
+
+def _shown_rows(trace: Trace) -> NDArray[np.intp]:
+    """The frames of the fault that was decided, without the breaker's opening; with no fault, all of them."""
+    times_s, decision = trace.frames["time_s"], trace.decision
+    shown = np.ones(len(times_s), bool)
+    for episode in decision.episodes:
+        if episode.kind == "fault" and episode.start_s == decision.inception_s:
+            shown = (times_s >= episode.start_s - 0.005) & (times_s <= (episode.end_s or np.inf))
+    rows = np.flatnonzero(shown & (trace.verdicts["open_poles"] < 3))
+    return rows[:: len(rows) // _MOST_POINTS + 1]
+
+
+def _zone_outlines(relay: Relay) -> dict[str, Phasors]:
+    """Each zone's mho circle as it is set, before memory polarisation widens it."""
+    circle = (1 + np.exp(2j * np.pi * np.linspace(0, 1, 121))) / 2
+    zones = (relay.zone1, relay.zone2, relay.zone3)
+    return {f"Mho zone {k}": zone.reach_pu * relay.line.z1_ohm * circle for k, zone in enumerate(zones, 1)}
+
+
+def plane_figure(trace: Trace, relay: Relay) -> go.Figure:
+    """Primary ohms, to the same scale on both axes."""
+    figure, z1_ohm = go.Figure(), relay.line.z1_ohm
+    for k, (name, outline) in enumerate(_zone_outlines(relay).items()):
+        line = {"color": _ZONE_COLOURS[k % len(_ZONE_COLOURS)], "width": 1.5}
+        figure.add_scatter(x=outline.real, y=outline.imag, mode="lines", line=line, name=name, hoverinfo="name")
+    figure.add_scatter(x=[0, z1_ohm.real], y=[0, z1_ohm.imag], line={"color": "#111", "width": 3}, name="The line")
+
+    name, path_ohm = _path(trace, relay)
+    rows = _shown_rows(trace)
+    rows = rows[np.isfinite(path_ohm[rows])]
+    times_s, path_ohm = trace.frames["time_s"][rows], path_ohm[rows]
+    hover = "%{customdata:.4f} s: R %{x:.1f}, X %{y:.1f} ohm<extra></extra>"
+    style = {"mode": "lines+markers", "line": {"color": "#0072b2", "width": 1}, "marker_size": 4}
+    figure.add_scatter(x=path_ohm.real, y=path_ohm.imag, customdata=times_s, hovertemplate=hover, name=name, **style)
+    in_view = [-0.4 * abs(z1_ohm) * (1 + 1j), 1.1 * relay.zone2.reach_pu * abs(z1_ohm) * (1 + 1j)]
+    if len(rows):
+        in_view.append(1.3 * path_ohm[np.abs(path_ohm).argmin()])
+    if len(rows) and (trip_time_s := trace.decision.trip_time_s) is not None:
+        at_trip = path_ohm[np.abs(times_s - trip_time_s).argmin()]
+        marker = {"color": "#b3261e", "size": 12, "symbol": "x"}
+        figure.add_scatter(x=[at_trip.real], y=[at_trip.imag], mode="markers", marker=marker, name="At the trip")
+        in_view.append(1.1 * at_trip)
+    resistances, reactances = np.real(in_view), np.imag(in_view)
+    figure.update_xaxes(title_text="R, ohm", range=[resistances.min(), resistances.max()])
+    figure.update_yaxes(title_text="X, ohm", range=[reactances.min(), reactances.max()], scaleanchor="x")
+    return figure.update_layout(height=560)
