@@ -60,8 +60,9 @@ def analytical_cases(study: Study, start: int, count: int) -> Columns:
     place = draw.pick(range(len(_PLACE_WEIGHTS)), list(_PLACE_WEIGHTS.values()))
     on_line, at_bus, beyond, behind, sound = (place == k for k in range(len(_PLACE_WEIGHTS)))
     ahead = at_bus | beyond
-    rear_share = draw.either(0.3, _AT_BUS, sites.draw_neighbour_share(draw, site, site.local))
-    next_share = np.where(at_bus, _AT_BUS, sites.draw_neighbour_share(draw, site, site.remote))
+    rear_ratio, next_ratio = (abs(site.line.z1_ohm / side.line.z1_ohm) for side in (site.local, site.remote))
+    rear_share = draw.either(0.3, _AT_BUS, sites.draw_neighbour_share(draw, rear_ratio))
+    next_share = np.where(at_bus, _AT_BUS, sites.draw_neighbour_share(draw, next_ratio))
     x = np.select([ahead, behind], [1 + next_share, -rear_share], sites.draw_line_distance_pu(draw))
     kind, fault_ohm, phase_ohm = sites.draw_fault_kind(draw, study)
 
@@ -82,7 +83,7 @@ def analytical_cases(study: Study, start: int, count: int) -> Columns:
     exact.fault_v[sound], exact.fault_i[sound] = shifted.prefault_v[sound], shifted.prefault_i[sound]
     exact = RelayPhasors(*(phasors * level[:, None] for phasors in exact))
     reach_ohm = settings["zone3_reach_pu"] * abs(site.line.z1_ohm)
-    heavy = sound & (np.abs(exact.fault_v[:, 0]) < reach_ohm * np.abs(exact.fault_i[:, 0]))
+    heavy = sound & sites.encroaches(exact.fault_v[:, 0] / exact.fault_i[:, 0], reach_ohm)
 
     split, held_out = sites.draw_split(draw, study, site)
     labels = {field.name: field.default for field in fields(Label) if field.default is not MISSING} | {

@@ -22,9 +22,11 @@ from data_gen.dataset import (
 from data_gen.labels import Case
 from data_gen.shards import LABEL_TYPES, Shard, analytical_table, read_shard, waveform_table, write_shard
 from data_gen.study import FAMILIES, Study
+from data_gen.waveforms import waveform_case
 from data_gen.workers import run_jobs
 from relaying.errors import InputError
 from relaying.files import replacing, write_file
+from relaying.formats import write_comtrade
 from relaying.progress import Progress, silent
 from relaying.relay import Channels, save_relay
 
@@ -70,12 +72,10 @@ def _is_whole(path: Path) -> bool:
 
 
 def _write_records(shard: Shard, folder: Path) -> None:
-    from relaying.formats import write_comtrade
-
     for case in shard.cases():
         # The relay file comes last, so it shows that the record is whole.
         if not (relay_file := folder / f"{case.label.case}.toml").exists():
-            write_comtrade(case.record, relay_file.with_suffix(".cfg"))
+            write_comtrade(case.record, relay_file.with_suffix(".cfg"), case.relay.frequency_hz)
             save_relay(case.relay.model_copy(update={"channels": Channels()}), relay_file)
 
 
@@ -168,8 +168,6 @@ def generate(
     `workers` is the number of processes (default: one per core); `scheduler` is the address of a Dask cluster to use
     instead. `comtrade` also writes each waveform case as a record with its relay file.
     """
-    from data_gen.waveforms import waveform_case
-
     return write_dataset(
         study, out, waveform_case, GENERATOR, workers=workers, scheduler=scheduler, comtrade=comtrade, progress=progress
     )

@@ -5,7 +5,7 @@ Every function here takes a `Draw` or an `ArrayDraw`, and so gives numbers or ar
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from data_gen.draws import Draw, Value
@@ -189,15 +189,6 @@ def _site_in_network(draw: Draw, study: Study) -> Site:
     return Site("own_network", kv.real, study.network.frequency_hz, length_km.real, line, sides[0], sides[1], transfer)
 
 
-def with_sources(site: Site, local: Value, remote: Value) -> Site:
-    """The site with the source impedances of each side multiplied."""
-
-    def scaled(side: Side, factor: Value) -> Side:
-        return side._replace(bus_source=side.bus_source.times(factor), far_source=side.far_source.times(factor))
-
-    return replace(site, local=scaled(site.local, local), remote=scaled(site.remote, remote))
-
-
 def draw_emfs(draw: Draw, study: Study, site: Site, path_ohm: Value) -> tuple[Value, Value]:
     """The EMFs of the two sides, per unit, for a load within the study's range that the sources can carry.
 
@@ -210,6 +201,11 @@ def draw_emfs(draw: Draw, study: Study, site: Site, path_ohm: Value) -> tuple[Va
     half_gap = draw.minimum(0.3 * stiffness, 0.06) * draw.uniform(-1, 1)
     level = draw.uniform(0.96, 1.06) + 0.08 * angle_rad**2
     return level + half_gap + 0j, draw.polar(level - half_gap, -180 / math.pi * angle_rad)
+
+
+def encroaches(load_ohm: Value, reach_ohm: Value) -> Value:
+    """What the labels call load encroachment: load flowing out, with less impedance than zone 3 reaches."""
+    return (load_ohm.real > 0) & (abs(load_ohm) < reach_ohm)
 
 
 def draw_far_turn(draw: Draw, site: Site, side: Side) -> Value:
@@ -239,9 +235,9 @@ def draw_line_distance_pu(draw: Draw) -> Value:
     return draw.spread((0.04, 0.001, 0.04), (0.54, 0.01, 1), (0.3, 0.6, 0.88), (0.12, 0.8, 0.999))
 
 
-def draw_neighbour_share(draw: Draw, site: Site, side: Side) -> Value:
+def draw_neighbour_share(draw: Draw, line_over_neighbour: Value) -> Value:
     """How far along a neighbouring line a fault lies: often within a fifth of the protected line's length."""
-    close = draw.uniform(0.002, 0.2) * abs(site.line.z1_ohm / side.line.z1_ohm)
+    close = draw.uniform(0.002, 0.2) * line_over_neighbour
     return draw.minimum(draw.either(0.55, close, draw.uniform(0.002, 1)), 0.99)
 
 

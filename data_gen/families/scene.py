@@ -1,0 +1,252 @@
+"""A case while it is being drawn: its grid at a credible operating point, and what is known of its label."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from data_gen import sites
+from data_gen.draws import Draw
+from data_gen.flows import load_flow, nodal
+from data_gen.grid import Asymmetry, Grid, Inverter, Line, SeriesCapacitor, Shunt, Source
+from data_gen.instruments import FuseLoss
+from data_gen.own_network import OPEN_OHM
+from data_gen.sites import Impedance, Side, Site
+from data_gen.study import Study
+from data_gen.systems import SYSTEMS, length_km, system_grid
+
+# The buses of a chain; its lines are the protected one, the rear one, the next one and perhaps a transfer path.
+REAR, LOCAL, REMOTE, FAR = range(4)
+_ATTEMPTS = 12
+
+
+@dataclass
+class Scene:
+    draw: Draw
+    study: Study
+    site: Site
+    grid: Grid
+    settings: dict[str, Any]
+    # When the first thing happens, in a record that starts calm.
+    onset_s: float
+    duration_s: float = 0.0
+    # Fields of the label.
+    facts: dict[str, Any] = field(default_factory=dict)
+    # Which of the grid's faults the label describes, and which openings stop the relay feeding it.
+    fault: int | None = None
+    feeding: list[int] = field(default_factory=list)
+    fuse_loss: FuseLoss | None = None
+
+    @property
+    def cycle_s(self) -> float:
+        return 1 / self.grid.frequency_hz
+
+    @property
+    def surge_a(self) -> float:
+        """The current of the line's surge load."""
+        return self.site.phase_volts / self.site.surge_ohm
+
+    @property
+    def is_chain(self) -> bool:
+        return self.site.network not in SYSTEMS
+
+    def cycles(self, low: float, high: float) -> float:
+        return self.draw.uniform(low, high) * self.cycle_s
+
+    def past_zone(self, zone: int) -> float:
+        """Long enough after inception for that zone to trip."""
+        return self.cycles(7, 9) + (self.settings[f"zone{zone}_delay_s"] if zone > 1 else 0.0)
+
+    def widen_zone3(self, reach_pu: float) -> None:
+        """Unless the settings are the user's own."""
+        if not self.study.relay:
+            self.settings["zone3_reach_pu"] = max(self.settings["zone3_reach_pu"], min(reach_pu, 7.0))
+
+
+def _scene(draw: Draw, study: Study, site: Site, grid: Grid) -> Scene:
+    off_hz = study.ranges.frequency_error_hz
+    grid.frequency_error_hz = draw.spread((0.3, 0, 0), (0.55, -0.05, 0.05), (0.15, -1, 1)) * off_hz
+    grid.damping, grid.line_side_voltage = draw.log_uniform(0.01, 0.6), draw.chance(0.6)
+    return Scene(
+        draw, study, site, grid, sites.draw_settings(draw, study, site), draw.uniform(2.5, 8) / grid.frequency_hz
+    )
+
+
+def _exists(impedance: Impedance) -> bool:
+    return abs(impedance.z1_ohm) < abs(OPEN_OHM) / 100
+
+
+def _line(draw: Draw, site: Site, buses: tuple[int, int], z: Impedance, km: float, sections: int) -> Line:
+    b1_s = sites.electrical_length_rad(site.frequency_hz, km) ** 2 / z.z1_ohm.imag * draw.uniform(0.97, 1.08)
+    return Line(*buses, z.z1_ohm, z.z0_ohm, b1_s, b1_s * draw.uniform(0.52, 0.76), sections)
+
+
+def _protected_line(draw: Draw, study: Study, site: Site, sections: int) -> Line:
+    line = _line(draw, site, (LOCAL, REMOTE), site.line, site.length_km, sections)
+    own = study.relay.line if study.relay else None
+    surge_a = site.phase_volts / site.surge_ohm
+    if own and own.series_capacitor_ohm:
+        ohm, position_pu, protective_ka = (
+            own.series_capacitor_ohm,
+            own.series_capacitor_position_pu,
+            own.varistor_protective_ka,
+        )
+    else:
+        # Only long lines are compensated, so those get the whole share.
+        drawn = not own and not study.network and site.length_km > 0.25 * study.ranges.length_km[1]
+        drawn = drawn and draw.chance(2.4 * study.shares.series_capacitor)
+        ohm, position_pu, protective_ka = drawn * draw.uniform(0.2, 0.7) * line.z1_ohm.imag, None, None
+    if ohm:
+        protective_a = 1e3 * protective_ka if protective_ka else draw.uniform(3, 5.5) * surge_a
+        position_pu = draw.pick((0.0, 0.5, 1.0, draw.uniform())) if position_pu is None else position_pu
+        bypass_j = protective_a**2 * ohm * draw.log_uniform(0.01, 0.5)
+        line.capacitor = SeriesCapacitor(ohm, position_pu, protective_a, draw.either(0.7, bypass_j, math.inf))
+    elif not study.network and draw.chance(study.shares.second_circuit):
+        line.mutual_ohm = (line.z0_ohm - line.z1_ohm) * draw.uniform(0.45, 0.98) * (line.z0_ohm.imag > line.z1_ohm.imag)
+        line.mutual_ohm = complex(min(abs(line.mutual_ohm.real), 0.95 * line.z0_ohm.real), line.mutual_ohm.imag)
+    if line.circuits == 1 and draw.chance(0.3):
+        line.asymmetry = Asymmetry(draw.uniform(0.005, 0.06), draw.uniform(-0.035, 0.035), draw.pick(range(3)))
+    return line
+
+
+def _add_sources(draw: Draw, site: Site, grid: Grid, emfs_pu: tuple[complex, complex]) -> None:
+    unbalanced = draw.chance(0.35)
+    negative, zero = (unbalanced * draw.polar(draw.uniform(0, most), draw.uniform(0, 360)) for most in (0.015, 0.006))
+    # Between the two sides only so much unbalance as drives a few percent of the surge load.
+    apart = unbalanced * min(0.04 * abs(site.line.z1_ohm) / site.surge_ohm, 0.006)
+    damping_ratio = draw.log_uniform(15, 3000)
+    for side, buses, emf_pu in ((site.local, (LOCAL, REAR), emfs_pu[0]), (site.remote, (REMOTE, FAR), emfs_pu[1])):
+        own_pu = negative + draw.polar(draw.uniform(0, apart), draw.uniform(0, 360))
+        turns = (1, sites.draw_far_turn(draw, site, side) if _exists(side.bus_source) else 1)
+        for bus, z, turn in zip(buses, (side.bus_source, side.far_source), turns, strict=True):
+            if _exists(z):
+                emf_v, damping_ohm = emf_pu * turn * site.phase_volts, damping_ratio * abs(z.z1_ohm)
+                grid.sources.append(Source(bus, emf_v, *z, damping_ohm=damping_ohm, negative_pu=own_pu, zero_pu=zero))
+
+
+def _add_shunts(draw: Draw, site: Site, grid: Grid) -> None:
+    """Loads, and reactors wherever the lines' charging would lift the voltage too far."""
+    local_ohm, remote_ohm, line_ohm = (
+        abs(z.z1_ohm) for z in (site.local.equivalent, site.remote.equivalent, site.line)
+    )
+    weakest_ohm = 1 / (1 / max(local_ohm, remote_ohm) + 1 / (min(local_ohm, remote_ohm) + line_ohm))
+    rise_pu = weakest_ohm * sum(line.b1_s * line.circuits for line in grid.lines)
+    for line in grid.lines[:3]:
+        chosen = draw.uniform(0.4, 0.85) if line.b1_s * line.z1_ohm.imag > 0.02 and draw.chance(0.35) else 0.0
+        line.reactor_pu = max(chosen, min(1 - 0.2 / rise_pu, 0.95))
+    for bus in (LOCAL, REMOTE):
+        if draw.chance(0.35):
+            ohm = max(site.surge_ohm, 3 * weakest_ohm) / draw.uniform(0.05, 0.6)
+            grid.shunts.append(Shunt(bus, draw.polar(ohm, draw.uniform(0, 28)), earthed=draw.chance(0.3)))
+
+
+def _add_inverter(draw: Draw, site: Site, grid: Grid) -> None:
+    """A farm at either bus, which may be all that feeds that end; the rest of the grid is stiff enough to hold it."""
+    bus, own = draw.pick(((LOCAL, (LOCAL, REAR)), (REMOTE, (REMOTE, FAR))), (0.6, 0.4))
+    others = [source for source in grid.sources if source.bus not in own]
+    if others and draw.chance(0.5):
+        grid.sources = others
+    network = nodal(grid, 0.0)
+    grid_ohm = abs(np.linalg.inv(network.admittance_s).item(bus, bus))
+    rated_a = site.phase_volts / max(grid_ohm * draw.uniform(3, 8), site.surge_ohm / draw.uniform(0.3, 1.5))
+    phase_rad = cmath.phase(load_flow(grid, 0.0)[0][bus].sum())
+    current_a = cmath.rect(rated_a * draw.uniform(0.15, 1), phase_rad + 0.5 * grid_ohm * rated_a / site.phase_volts)
+    grid.inverters.append(Inverter(bus, rated_a, current_a, draw.uniform(1.05, 1.3), draw.chance(0.5)))
+
+
+def level(draw: Draw, grid: Grid) -> bool:
+    """Scale the sources to a usual voltage at the relay. Says whether every bus is then within limits."""
+    sizes_pu = np.abs(load_flow(grid, grid.start_s)[0].sum(axis=1)) / grid.phase_volts
+    factor = min(draw.uniform(*sites.BUS_VOLTAGE_PU) / sizes_pu.item(grid.lines[0].start), 2.0)
+    for source in grid.sources:
+        source.emf_v *= factor
+    return factor * sizes_pu.min() >= 0.87 and factor * sizes_pu.max() <= 1.13 and 0.8 < factor < 1.2
+
+
+def _chain_grid(draw: Draw, study: Study, site: Site, heavy: bool) -> Grid:
+    sections = draw.pick((0, 1, 2, 3, 4, 6, 8), (50, 4, 10, 12, 12, 8, 4))
+    line = _protected_line(draw, study, site, sections)
+    grid = Grid(site.kv, site.frequency_hz, 4, [line], [])
+    for buses, side in (((LOCAL, REAR), site.local), ((REMOTE, FAR), site.remote)):
+        grid.lines.append(_line(draw, site, buses, side.line, side.length_km, min(sections, draw.pick((1, 2, 3)))))
+    transfer = site.transfer
+    if site.network == "chain" and draw.chance(0.12):
+        transfer = site.line.times(draw.log_uniform(1.5, 10))
+    if _exists(transfer):
+        grid.lines.append(Line(LOCAL, REMOTE, *transfer))
+    line_ohm = line.z1_ohm - 1j * (line.capacitor.ohm if line.capacitor else 0)
+    ends_ohm = (site.local.equivalent.z1_ohm + site.remote.equivalent.z1_ohm) * (
+        line.circuits + line_ohm / transfer.z1_ohm
+    )
+    choices = [sites.draw_emfs(draw, study, site, line_ohm + ends_ohm) for _ in range(4 if heavy else 1)]
+    _add_sources(draw, site, grid, max(choices, key=lambda emfs: abs(emfs[1].imag)))
+    _add_shunts(draw, site, grid)
+    return grid
+
+
+def chain(
+    draw: Draw,
+    study: Study,
+    *,
+    inverter: bool | None = False,
+    heavy: bool = False,
+    suits: Callable[[Site], bool] = lambda site: True,
+) -> Scene:
+    """Four buses in a row. `inverter` None leaves that to the study's share; `heavy` prefers a heavy load.
+
+    Sites that do not suit the family, and operating points out of limits, are drawn again; a narrow study, where
+    every draw is like that, gets the last one.
+    """
+    farm = draw.chance(study.shares.inverter) if inverter is None else inverter
+    for _ in range(_ATTEMPTS):
+        for _ in range(_ATTEMPTS):
+            if suits(site := sites.draw_site(draw, study)):
+                break
+        grid = _chain_grid(draw, study, site, heavy)
+        if farm:
+            _add_inverter(draw, site, grid)
+        if level(draw, grid):
+            break
+    return _scene(draw, study, site, grid)
+
+
+def _system_site(name: str, grid: Grid) -> Site:
+    line, ends = grid.lines[0], [grid.lines[0].start, grid.lines[0].end]
+    km, own = length_km(line, grid.frequency_hz), Impedance(line.z1_ohm, line.z0_ohm)
+    nothing = Impedance(OPEN_OHM, OPEN_OHM)
+    # The row sums of the network reduced to the line's two buses are its sources there.
+    reduced = [
+        np.linalg.inv(nodal(grid, 0.0, zero=zero, idle=True).admittance_s)[np.ix_(ends, ends)] for zero in (False, True)
+    ]
+    siemens = np.linalg.inv(reduced).sum(axis=2).T.tolist()
+    sides = [
+        Side(Impedance(*(1 / value if abs(value) > 1e-7 else OPEN_OHM for value in end)), own, km, nothing)
+        for end in siemens
+    ]
+    return Site(name, grid.kv, grid.frequency_hz, km, own, sides[0], sides[1], nothing)
+
+
+def multi_machine(draw: Draw, study: Study) -> Scene:
+    """A relay on the 9-bus or the 39-bus system, under a load other than the published one."""
+    name = draw.pick(list(SYSTEMS), (0.7, 0.3))
+    branches = [branch for branch in SYSTEMS[name].branches if branch[4]]
+    # Swings are centred on the longest lines.
+    start, end = draw.pick(branches, [branch[3] ** 2 for branch in branches])[:2]
+    relay, frequency_hz = draw.either(0.5, (start, end), (end, start)), draw.pick(study.ranges.frequency_hz)
+    for _ in range(_ATTEMPTS):
+        grid, stretch = system_grid(SYSTEMS[name], relay, frequency_hz), draw.uniform(0.7, 1.6)
+        for source in grid.sources:
+            size_v, angle_rad = cmath.polar(source.emf_v)
+            source.emf_v = cmath.rect(size_v * draw.uniform(0.98, 1.02), angle_rad * stretch + draw.normal(0.04))
+        for shunt in grid.shunts:
+            shunt.z_ohm *= draw.uniform(0.8, 1.25)
+        if level(draw, grid):
+            break
+    return _scene(draw, study, _system_site(name, grid), grid)
+
+
+def wants_multi_machine(draw: Draw, study: Study) -> bool:
+    return draw.chance(study.shares.multi_machine) and not (study.relay or study.network)

@@ -1,0 +1,1 @@
+"""Electromagnetic transients: a nodal solver with trapezoidal companion models, started in steady state."""
