@@ -88,6 +88,13 @@ def _counts(lines: _Lines) -> tuple[int, int]:
     return counts["A"], counts["D"]
 
 
+def _in_place(fields: list[str]) -> bool:
+    """Decimal commas put a number where the unit or the P/S flag belongs, or the lowest value in a later field."""
+    unit, gain, low, high, primary, side = (fields[k] for k in (4, 5, 8, 9, 10, 12))
+    shifted = primary.startswith("-") or (high.startswith("-") and not low.startswith("-"))
+    return not (_is_number(unit) or _is_number(side) or (shifted and not side)) and (not gain or _is_number(gain))
+
+
 def _analog_fields(lines: _Lines, revision: int) -> list[str]:
     """The 13 fields of an analog channel. Surplus commas belong to its name."""
     parts = lines.next("its last analog channel")
@@ -101,9 +108,9 @@ def _analog_fields(lines: _Lines, revision: int) -> list[str]:
     for width in (13, 10) if flagged or revision > 1991 else (10, 13):
         surplus = max(len(parts) - width, 0)
         fields = [parts[0], ",".join(parts[1 : 2 + surplus]), *parts[2 + surplus :]]
-        # A number where the unit belongs means that the surplus commas lie among the numbers.
-        if not _is_number(fields[4]) and (not fields[5] or _is_number(fields[5])):
-            return fields + [""] * (13 - len(fields))
+        fields += [""] * (13 - len(fields))
+        if _in_place(fields):
+            return fields
     raise lines.error("has its fields out of place, as decimal commas would put them", "Write numbers with a point.")
 
 
@@ -168,6 +175,8 @@ def parse_config(text: str, source: str) -> Config:
     """Read a .cfg file's text."""
     lines = _Lines(text, source)
     first = lines.next("its first line")
+    while len(first) > 3 and not first[-1]:
+        first.pop()
     dated = len(first) > 2 and re.fullmatch(r"(19|20)\d\d", first[-1])
     config = Config(first[0], ",".join(first[1:-1] if dated else first[1:]), int(first[-1]) if dated else 1991)
     analog_count, status_count = _counts(lines)

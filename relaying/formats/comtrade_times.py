@@ -27,10 +27,11 @@ def segment_ends(config: Config, rows: int) -> list[int]:
 def _stamp_steps(stamps: Floats) -> Floats:
     """Steps between stamps, with a 16-, 31- or 32-bit counter's wrap undone."""
     steps = np.diff(stamps)
-    backward = np.flatnonzero(steps < 0)
-    for period in (2.0**16, 2.0**31, 2.0**32):
-        wrapped = backward[(steps[backward] < -period / 2) & (steps[backward] > -period)]
-        steps[wrapped] += period
+    if len(backward := np.flatnonzero(steps < 0)):
+        usual = np.median(np.nan_to_num(steps))
+        for period in (2.0**16, 2.0**31, 2.0**32):
+            unwrapped = steps[backward] + period
+            steps[backward[(unwrapped > 0) & (unwrapped <= max(2 * usual, period / 1000))]] += period
     return steps
 
 

@@ -27,6 +27,9 @@ _TIME = re.compile(
     r"t|tout|domain|x[ -]?axis|(?:.*[ _])?(?:time|zeit|temps|tempo|tiempo|tid|czas|время|时间|seconds).*"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?([^()\[\]{}<>]{0,15}?)\s*[)\]}>]")
+_PHASE_IN_BRACKETS = re.compile(
+    r"(?i)\W(?:[:,\d]+|[bc]|l\d|phase ?\w)[)\]}>]$|^(?:[vui](?:abc)?|voltage|current) ?[(\[]a.$"
+)
 _SUFFIXED = re.compile(r"(.+?)(\s*/\s*|\s+in\s+|,\s*|[ _])([^\W\d_]{1,12})")
 # What spreadsheets and simulators write where there is no value.
 _NO_VALUE = re.compile(rb"(?i)#N/A|#NV|\bN/?A\b|\bNaN\b|\bnull\b")
@@ -44,7 +47,7 @@ class _Layout:
 def split_heading(heading: str) -> tuple[str, str]:
     """A column's name and unit, from "Va (kV)", "Va [kV]", "Va/kV", "Va in kV" or "Va_kV"."""
     heading = " ".join(heading.split())[:200]
-    if (found := _BRACKETED.fullmatch(heading)) and not re.fullmatch(r"\d+|[bcBC]|[lL]\d|[:,\d]+", found[2]):
+    if (found := _BRACKETED.fullmatch(heading)) and not _PHASE_IN_BRACKETS.search(heading):
         return found[1], found[2]
     if (found := _SUFFIXED.fullmatch(heading)) and (unit_scale(found[3]) or found[3].casefold() in _SECONDS):
         # In "I_A" and "V S" the letter is the phase; in "Ia_A" it is the unit.

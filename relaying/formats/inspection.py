@@ -11,7 +11,29 @@ from relaying.formats.recording import Recording
 from relaying.formats.sel_settings import SelLine, read_sel_line
 from relaying.formats.timebase import NOMINAL_FREQUENCIES_HZ, dominant_frequency_hz, rows_before_gaps
 
-_USUAL_KV = (3.3, 4.16, 6.6, 10, 11, 13.8, 15, 20, 22, 25, 33, 35, 46, 66, 69, 110, 115, 132, 138, 150, 161)
+_USUAL_KV: tuple[float, ...] = (
+    3.3,
+    4.16,
+    6.6,
+    10,
+    11,
+    13.8,
+    15,
+    20,
+    22,
+    25,
+    33,
+    35,
+    46,
+    66,
+    69,
+    110,
+    115,
+    132,
+    138,
+    150,
+    161,
+)
 _USUAL_KV += (220, 230, 275, 330, 345, 380, 400, 440, 500, 525, 735, 750, 765, 1000)
 _VALUES_AT_A_TIME = 20_000_000
 _MOST_GAPS = 100

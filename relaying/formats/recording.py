@@ -59,7 +59,7 @@ class Recording:
         flips = bits[rows] ^ bits[rows - 1]
         flipped = np.unpackbits(np.bitwise_or.reduce(flips, axis=0), bitorder="little")[: len(self.status_names)]
         channels = []
-        for index in np.flatnonzero(flipped):
+        for index in np.flatnonzero(flipped).tolist():
             byte, mask = index // 8, 1 << index % 8
             changes_s = self.times_s[rows[flips[:, byte] & mask != 0][:_MOST_STATUS_CHANGES]]
             channels.append(StatusChannel(self.status_names[index], bool(bits[0, byte] & mask), (*changes_s.tolist(),)))

@@ -1,11 +1,11 @@
 """Finding records, and the files that belong to each, on disk, in archives and among uploads."""
 
 import io
-import lzma
 import stat
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -18,16 +18,8 @@ ARCHIVE_SUFFIXES = (".zip", ".zic")
 _COMPANION_SUFFIXES = (".dat", ".hdr", ".inf", ".toml")
 _KINDS = "Give COMTRADE (.cfg with its .dat, or .cff), SEL .cev, .csv, or a .zip of these."
 # RuntimeError is how zipfile asks for a password.
-_ZIP_ERRORS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    ValueError,
-    OverflowError,
-)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+_FEW_MEMBERS = 30
 
 
 @dataclass(frozen=True)
@@ -114,7 +106,9 @@ def _is_hidden(name: str) -> bool:
     return PurePosixPath(name).name.startswith((".", "~$"))
 
 
-def _among(files: Mapping[str, File], limit_bytes: int | None) -> list[RecordFiles]:
+def _among(
+    files: Mapping[str, File], limit_bytes: int | None, suffixes: tuple[str, ...] = RECORD_SUFFIXES
+) -> list[RecordFiles]:
     """The records among named files. Archives are opened only if `limit_bytes` is given, so never nested ones."""
     by_name = {name.casefold(): file for name, file in files.items() if not _is_hidden(name)}
     relays = [file for name, file in by_name.items() if name.endswith(".toml")]
@@ -126,7 +120,7 @@ def _among(files: Mapping[str, File], limit_bytes: int | None) -> list[RecordFil
     records = []
     for name in sorted(name for name in files if not _is_hidden(name)):
         record = RecordFiles(PurePosixPath(name).stem, files[name], partial(beside, name))
-        if _suffix(name) in RECORD_SUFFIXES:
+        if _suffix(name) in suffixes:
             records.append(record)
         elif _suffix(name) in ARCHIVE_SUFFIXES and limit_bytes is not None:
             records += _in_archive(record, limit_bytes)
@@ -142,7 +136,7 @@ def _members(archive: File, limit_bytes: int, path: Path | None) -> dict[str, Fi
 
     def load(member: zipfile.ZipInfo) -> bytes:
         try:
-            with open_archive() as opened, opened.open(member) as stream:
+            with nullcontext(kept) if kept else open_archive() as opened, opened.open(member) as stream:
                 return stream.read(member.file_size + 1)
         except _ZIP_ERRORS as error:
             raise damaged(error) from None
@@ -150,6 +144,8 @@ def _members(archive: File, limit_bytes: int, path: Path | None) -> dict[str, Fi
     try:
         with open_archive() as opened:
             members = [member for member in opened.infolist() if not member.filename.endswith("/")]
+        # A folder of small archives must not use up file handles, nor a large one be indexed again for each member.
+        kept = open_archive() if len(members) > _FEW_MEMBERS else None
     except _ZIP_ERRORS as error:
         raise damaged(error) from None
     if len(members) > MAX_ARCHIVE_FILES:
@@ -226,7 +222,7 @@ def find_uploaded(files: Mapping[str, bytes], limit_bytes: int = MAX_BYTES) -> l
     named = {
         name.replace("\\", "/"): File(name, len(content), partial(bytes, content)) for name, content in files.items()
     }
-    records = _among(named, limit_bytes)
+    records = _among(named, limit_bytes) or _among(named, None, (".txt",))
     if not records:
         raise InputError("", "files", "none of them is a record", _KINDS)
     return records

@@ -186,38 +186,40 @@ def _no_stretch(recording: Recording, frequency_hz: float) -> InputError:
     return InputError(recording.source, "samples", f"needs {needed}; {found}", "Export the full, unfiltered waveforms.")
 
 
+def _on_one_rate(
+    times_s: Floats, channels: Floats, skews_s: Sequence[float], frequency_hz: float, source: str
+) -> tuple[float, Floats]:
+    """Samples that are even already keep their rate, and their values too unless skewed or missing."""
+    step_s = _even_step_s(times_s)
+    on_grid = step_s is not None and step_s * frequency_hz <= 1 / 8 + 1e-12
+    rate_hz = float(f"{1 / step_s:.10g}") if step_s and on_grid else _common_rate_hz(times_s, frequency_hz)
+    count = len(times_s) if on_grid else int((times_s[-1] - times_s[0]) * rate_hz + 1e-6) + 1
+    if count > min(MAX_ROWS, 16 * len(times_s) + 100_000):
+        raise InputError(source, "samples", f"would be {count:,} at one rate, too many", "Export them with even steps.")
+    grid_s = times_s[0] + np.arange(count) / rate_hz
+    taken_s, even = (grid_s, channels) if on_grid else (times_s, np.empty((len(channels), count)))
+    for index, (channel, skew_s) in enumerate(zip(channels, skews_s, strict=True)):
+        if not on_grid or abs(skew_s) >= _LEAST_SKEW_S or np.isnan(channel).any():
+            # Variable-step solvers write two rows for the instant of a switching; the later one stands.
+            known = np.isfinite(channel) & np.append(np.diff(taken_s) > 1e-10, True)
+            even[index] = interpolate(taken_s[known] + skew_s, channel[known], grid_s, frequency_hz)
+    return rate_hz, even
+
+
 def even_samples(recording: Recording, channels: Floats, skews_s: Sequence[float], frequency_hz: float) -> EvenSamples:
     """The usable stretch of the six channels (voltages first, NaN where missing), at one rate and without skew."""
     times_s, cycle_s = recording.times_s, 1 / frequency_hz
     if not _SHORTEST_STRETCH * cycle_s <= times_s[-1] < np.inf:
         raise _no_stretch(recording, frequency_hz)
     if step_s := _even_step_s(times_s):
-        times_s = np.arange(len(times_s)) * step_s
-    whole = np.isfinite(channels).all(axis=0)
+        times_s = np.arange(len(times_s), dtype=np.float64) * step_s
+    whole = np.asarray(np.isfinite(channels).all(axis=0))
     waveform = _waveform_rows(recording, times_s, channels, cycle_s)
-    stretches = [slice(0, len(times_s))]
+    rows, warnings = slice(0, len(times_s)), []
     if not (step_s and whole.all() and waveform.all()):
-        stretches = _stretches(times_s, waveform, whole, cycle_s)
-    if not stretches:
-        raise _no_stretch(recording, frequency_hz)
-    rows = _choose(stretches, times_s, channels, cycle_s)
-    warnings = _left_out(rows, times_s, waveform)
-    times_s, channels, whole = times_s[rows], channels[:, rows], whole[rows]
-
-    step_s = step_s or _even_step_s(times_s)
-    if not (step_s and whole.all()):
-        warnings += _bridged(times_s, whole)
-    on_grid = step_s is not None and step_s <= cycle_s / 8
-    rate_hz = float(f"{1 / step_s:.10g}") if step_s and on_grid else _common_rate_hz(times_s, frequency_hz)
-    count = len(times_s) if on_grid else int((times_s[-1] - times_s[0]) * rate_hz + 1e-6) + 1
-    if count > MAX_ROWS:
-        raise InputError(recording.source, "samples", f"would be over {MAX_ROWS:,} at one rate", "Export less of it.")
-    grid_s = times_s[0] + np.arange(count) / rate_hz
-    even = channels if on_grid else np.empty((len(channels), count))
-    for index, (channel, skew_s) in enumerate(zip(channels, skews_s, strict=True)):
-        if not on_grid or abs(skew_s) >= _LEAST_SKEW_S or not whole.all():
-            taken_s = grid_s if on_grid else times_s
-            # Variable-step solvers write two rows for the instant of a switching; the later one stands.
-            known = np.isfinite(channel) & np.append(np.diff(taken_s) > 1e-10, True)
-            even[index] = interpolate(taken_s[known] + skew_s, channel[known], grid_s, frequency_hz)
-    return EvenSamples(rate_hz, float(times_s[0]), even, warnings)
+        if not (stretches := _stretches(times_s, waveform, whole, cycle_s)):
+            raise _no_stretch(recording, frequency_hz)
+        rows = _choose(stretches, times_s, channels, cycle_s)
+        warnings = _left_out(rows, times_s, waveform) + _bridged(times_s[rows], whole[rows])
+    rate_hz, even = _on_one_rate(times_s[rows], channels[:, rows], skews_s, frequency_hz, recording.source)
+    return EvenSamples(rate_hz, float(times_s[rows.start]), even, warnings)

@@ -8,6 +8,8 @@ from relaying.formats.recording import Floats, Recording
 from relaying.record import CHANNELS
 from relaying.relay import Channels, Relay
 
+_Rescaling = tuple[float, float, str]  # the factors for voltages and for currents, and the warning
+
 _LARGEST = 1e9  # volts or amperes; anything above is a damaged value
 _SECONDARY_VOLTS = (50, 75)  # phase to ground, of a 100 to 120 V winding
 _SAY_UNITS = 'Put voltage_unit and current_unit ("V", "kV", "A", "kA") in the relay file\'s [channels] table.'
@@ -19,30 +21,43 @@ def _level(voltages: Floats) -> float:
     return float(np.quantile(thinned, 0.98, axis=1).max()) / 2**0.5
 
 
-def _guess_scales(source: str, channels: Floats, relay: Relay, unitless: list[bool]) -> tuple[float, float, str] | None:
-    """Factors for voltages and currents that are plainly not primary volts and amperes, and what to say of it."""
-    level = _level(channels[:3])
-    level_pu, ratios = level / relay.phase_volts, relay.ratios
-    if ratios and 0.7 < level_pu * ratios.vt < 1.4 and not 0.7 < level_pu < 1.4:
-        return (
-            ratios.vt,
-            ratios.ct,
-            "The file's values are secondary, so the relay file's CT and VT ratios were applied.",
-        )
-    if not unitless[0] or level_pu > 0.1:
-        return None
-    if not 0.7 < level_pu * 1e3 < 1.4 or _SECONDARY_VOLTS[0] < level < _SECONDARY_VOLTS[1]:
-        if level == 0:
-            return None
+def _is_nominal(level_pu: float) -> bool:
+    return 0.7 < level_pu < 1.3
+
+
+def _guess_units(source: str, channels: Floats, level: float, relay: Relay, currents_too: bool) -> _Rescaling:
+    """For voltages that have no unit, and are far too small to be primary volts."""
+    if not _is_nominal(level * 1e3 / relay.phase_volts) or _SECONDARY_VOLTS[0] < level < _SECONDARY_VOLTS[1]:
         problem = f"the voltages have no unit, and {level:.4g} RMS may be kV, per unit or secondary volts"
         raise InputError(source, "units", problem, f"{_SAY_UNITS} For secondary values, add a [ratios] table.")
-    if not unitless[1]:
+    if not currents_too:
         return 1e3, 1, "The voltages have no unit and were taken as kV."
     # Simulators that write kV write kA. No line carries 150 kA, and no load is 10 kA.
-    first_rows = np.abs(np.nan_to_num(channels[3:, :8]))
-    in_ka = np.abs(np.nan_to_num(channels[3:])).max() < 150 and first_rows.max() < 10
+    currents = np.abs(np.nan_to_num(channels[3:]))
+    in_ka = currents.max() < 150 and currents[:, :8].max() < 10
     taken = f"The columns have no units and were taken as kV and {'kA' if in_ka else 'A'}."
     return 1e3, 1e3 if in_ka else 1, f"{taken} {_SAY_UNITS}"
+
+
+def _rescaling(
+    recording: Recording, indices: list[int], channels: Floats, relay: Relay, unitless: list[bool]
+) -> _Rescaling | None:
+    """The known ways in which a file's scale is not what it says, each told by the voltage that it gives."""
+    level = _level(channels[:3])
+    level_pu, ratios = level / relay.phase_volts, relay.ratios
+    if level == 0 or _is_nominal(level_pu):
+        return None
+    if recording.filtered and _is_nominal(level_pu / 2**0.5):
+        return 0.5**0.5, 0.5**0.5, "The report's values are instantaneous already, so they were not multiplied by √2."
+    stated = [recording.analog[index].to_primary for index in indices]
+    if 1 != stated[0] < 20 and _is_nominal(level_pu * 1e3):
+        return 1e3, 1, "The file's VT ratio was taken as kV over volts, as only that gives the relay file's voltage."
+    if ratios and stated[0] == 1 and _is_nominal(level_pu * ratios.vt):
+        ct = ratios.ct if stated[3] == 1 else 1
+        return ratios.vt, ct, "The file's values are secondary, so the relay file's ratios were applied."
+    if unitless[0] and level_pu < 0.1:
+        return _guess_units(recording.source, channels, level, relay, unitless[1])
+    return None
 
 
 def primary_channels(recording: Recording, indices: list[int], relay: Relay | None) -> tuple[Floats, list[str]]:
@@ -60,13 +75,10 @@ def primary_channels(recording: Recording, indices: list[int], relay: Relay | No
         scale = (known[1] if known else 1) * channel.to_primary * (-1 if slot in named.reversed else 1)
         if scale != 1:
             channels[row] *= scale
-    has_ratios = any(recording.analog[index].to_primary != 1 for index in indices)
-    if relay and not has_ratios and (unitless[0] or relay.ratios):
-        guess = _guess_scales(recording.source, channels, relay, unitless)
-        if guess:
-            channels[:3] *= guess[0]
-            channels[3:] *= guess[1]
-            warnings.append(guess[2])
+    if relay and (guess := _rescaling(recording, indices, channels, relay, unitless)):
+        channels[:3] *= guess[0]
+        channels[3:] *= guess[1]
+        warnings.append(guess[2])
     if not -_LARGEST < channels.min() <= channels.max() < _LARGEST:
         channels[~(np.abs(channels) < _LARGEST)] = np.nan
     return channels, warnings

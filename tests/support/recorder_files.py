@@ -115,11 +115,9 @@ SEL_SETTINGS = (
 )
 
 
-def cev(per_cycle=8, frequency_hz=49.9, fault_at_s=np.inf):
+def cev(per_cycle=8, frequency_hz=49.9, scale=0.5**0.5):
     """An SEL event report, in which TRIP (the third of eight bits) rises with the trigger at the 41st sample."""
-    samples = (
-        waves(np.arange(15 * per_cycle) / per_cycle / frequency_hz, fault_at_s, frequency_hz=frequency_hz) / 2**0.5
-    )
+    samples = scale * waves(np.arange(15 * per_cycle) / per_cycle / frequency_hz, frequency_hz=frequency_hz)
     lines = [
         '"FID",',
         '"FID=SEL-421-R117",',

@@ -17,6 +17,12 @@ def test_values_are_scaled_to_peaks_and_timed_by_the_measured_frequency(per_cycl
     ]
 
 
+def test_a_raw_report_of_instantaneous_values_is_not_scaled_again():
+    record = read(cev(16, scale=1))
+    assert error_pu(record, frequency_hz=49.9) < 2e-3
+    assert "instantaneous" in record.warnings[-1]
+
+
 def test_a_line_that_fails_its_checksum_is_a_gap():
     lines = cev(16)["r.cev"].split(b"\r")
     lines[50] = b"9" + lines[50].lstrip(b"-")

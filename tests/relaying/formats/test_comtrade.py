@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 
 import comtrade
@@ -64,6 +65,21 @@ def test_a_file_without_ratios_takes_the_relay_files():
     record = read(files, relay_with('[ratios]\nct = "1200/5"\nvt = 2000\nohms = "primary"'))
     assert error_pu(record) < QUANTUM
     assert "secondary" in record.warnings[0]
+
+
+def test_a_vt_ratio_in_kv_over_volts_is_mended_with_a_warning():
+    parts = Comtrade(samples=waves() / ([2300] * 3 + [1] * 3), ratios=("230,100,S",) * 3 + ("1,1,P",) * 3)
+    record = read(parts.files())
+    assert error_pu(record) < QUANTUM
+    assert "VT ratio" in record.warnings[0]
+
+
+@pytest.mark.parametrize("numbers", ["0,31,0,0", "0,31,0,0,0", "0,31,0,0,0,0"])
+def test_decimal_commas_in_a_1991_file_are_refused(numbers):
+    parts = Comtrade(year="")
+    cfg = re.sub(r"(IA,A,,A),[^,]*,0,0", rf"\1,{numbers}", parts.cfg())
+    with pytest.raises(InputError, match="decimal commas"):
+        read(parts.files() | {"r.cfg": cfg.encode()})
 
 
 def test_skew_is_undone():

@@ -20,6 +20,7 @@ TABLES = {
     "units row": table("t\tVa\tVb\tVc\tIa\tIb\tIc\ns\tkV\tkV\tkV\tkA\tkA\tkA", samples=KILO, separator="\t"),
     "suffixes": table("time_us,va_kV,vb_kV,vc_kV,ia_A,ib_A,ic_A", TIMES_S * 1e6, waves() / ([1e3] * 3 + [1] * 3)),
     "phase after underscore": table("t,V_A,V_B,V_C,I_A,I_B,I_C"),
+    "phase in brackets": table("t,V(A),V(B),V(C),I(A),I(B),I(C)"),
     "aligned": table("#  t (s)   Va   Vb   Vc   Ia   Ib   Ic", separator="   "),
     "atp": table("t;v:BUSA;v:BUSB;v:BUSC;c:BUSA-LA;c:BUSB-LB;c:BUSC-LC", separator=";"),
     "simulink": table("Time,Vabc(1),Vabc(2),Vabc(3),Iabc(1),Iabc(2),Iabc(3)"),

@@ -55,6 +55,12 @@ def test_a_folder_gives_each_record_once_and_a_bad_one_fails_alone(tmp_path):
         read_with_relay(found[2], RELAY)
 
 
+def test_an_archive_of_many_records(tmp_path):
+    (tmp_path / "all.zip").write_bytes(zipped({f"{k}{name}": FILES[name] for k in range(20) for name in FILES}))
+    records = [read_with_relay(files, RELAY)[0] for files in find_records([tmp_path / "all.zip"])]
+    assert {record.name for record in records} == {f"{k}r" for k in range(20)}
+
+
 def test_a_record_is_read_without_any_relay(tmp_path):
     (tmp_path / "r.txt").write_text(table())
     assert error_pu(read_record(tmp_path / "r.txt")) < 1e-6

@@ -31,6 +31,7 @@ def test_interpolation_is_exact_for_a_sinusoid(steps_s, angle):
     [
         {"stamps": [""] * 480},
         {"stamps": [0] * 480},
+        {"stamps": [stamp % 50_000 for stamp in STAMPS]},
         {"stamps": [stamp * 10 for stamp in STAMPS]},
         {"stamps": [stamp % 2**16 for stamp in STAMPS]},
         {"stamps": [stamp % 100_000 for stamp in STAMPS]},
