@@ -81,14 +81,14 @@ def replay(
 ) -> None:
     """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
     from evaluation import events
-    from models.bundle import load_bundle
+    from evaluation.registry import resolve_bundle
     from models.schemes import judge_of
     from relaying.formats.sources import find_records
     from relaying.relay import load_relay
     from zonewise.replaying import Replay, parse_in_service
 
     judge_of(scheme)  # an unknown name is refused once, not once for each record
-    bundle = load_bundle(Path(model) if model else None)
+    bundle = resolve_bundle(model)
     how = Replay(scheme, bundle, load_relay(relay) if relay else None, group, parse_in_service(in_service))
     records = [files for files in find_records(paths) if not events.is_summary(files)] or find_records(paths)
     _refuse_to_overwrite(records, html, csv)
