@@ -22,13 +22,14 @@ from models.learned.beliefs import (
 from models.learned.model import STRESS_OUTPUTS
 from models.learned.network import Network
 from models.training.examples import BEHIND, BEYOND, NO_FAULT, ON_LINE, score_targets
+from models.training.muon import Muon
 from relaying.progress import Progress
 
 Loss = Callable[[Tensor, Tensor], Tensor]
 
-_BATCH = 1024
-_PEAK_RATE = 4e-3
-_FEWEST_STEPS = 1500
+_BATCH = 4096
+_ADAM_RATE, _MUON_RATE, _WEIGHT_DECAY = 4e-3, 0.03, 0.03
+_FEWEST_STEPS = 1000
 
 
 def perceptron(widths: Sequence[int]) -> nn.Sequential:
@@ -66,13 +67,12 @@ def _fit(
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         module = perceptron([features.shape[1], *widths])
-    batch = min(_BATCH, max(len(features) // 200, 32), len(features))
+    batch = min(_BATCH, max(len(features) // 100, 32), len(features))
     per_epoch = len(features) // batch
     steps = max(epochs * per_epoch, min(_FEWEST_STEPS, 100 * epochs))
-    optimiser = torch.optim.AdamW(module.parameters(), _PEAK_RATE, betas=(0.9, 0.98), weight_decay=0.03, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, _PEAK_RATE, total_steps=steps, pct_start=0.06, anneal_strategy="linear", cycle_momentum=False
-    )
+    hidden = [layer.weight for layer in module[:-1] if isinstance(layer, nn.Linear)]
+    others = [parameter for parameter in module.parameters() if all(parameter is not matrix for matrix in hidden)]
+    muon, adam = Muon(hidden, _WEIGHT_DECAY), torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=_WEIGHT_DECAY)
     shift, stretch = torch.from_numpy(mean).float(), torch.from_numpy(scale).float()
     for step in range(steps):
         if (place := step % per_epoch) == 0:
@@ -80,11 +80,13 @@ def _fit(
         rows = order[place * batch : (place + 1) * batch]
         inputs = (torch.from_numpy(features.take(rows, axis=0)).float() - shift) * stretch
         loss = loss_of(module(inputs), torch.from_numpy(targets.take(rows, axis=0)))
-        optimiser.zero_grad()
+        module.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(module.parameters(), 2.0, foreach=True)
-        optimiser.step()
-        schedule.step()
+        pace = min((step + 1) / (0.05 * steps), (steps - step) / (0.95 * steps))  # a short rise, then down to 0
+        adam.param_groups[0]["lr"] = _ADAM_RATE * pace
+        adam.step()
+        muon.step(_MUON_RATE * pace)
         if step % 100 == 0 or step == steps - 1:
             report(step + 1, steps)
     return export(module, mean, scale)

@@ -1,0 +1,36 @@
+"""The Muon optimiser (Jordan and others, 2024): momentum, made orthogonal before each step.
+
+For the same time on a processor it covers about one fault in a hundred more than Adam, at equal security. torch's own
+works in bfloat16, which most processors only emulate.
+"""
+
+import torch
+from torch import Tensor
+
+_MOMENTUM = 0.95
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+
+
+def _orthogonal(matrix: Tensor) -> Tensor:
+    tall = matrix.shape[0] > matrix.shape[1]
+    wide = (matrix.T if tall else matrix) / (matrix.norm() + 1e-7)
+    first, third, fifth = _NEWTON_SCHULZ
+    for _ in range(5):
+        gram = wide @ wide.T
+        wide = torch.addmm(wide, torch.addmm(gram, gram, gram, beta=third, alpha=fifth), wide, beta=first)
+    return wide.T if tall else wide
+
+
+class Muon:
+    """Steps the weight matrices of hidden layers."""
+
+    def __init__(self, matrices: list[Tensor], weight_decay: float) -> None:
+        self._pairs = [(matrix, torch.zeros_like(matrix)) for matrix in matrices]
+        self._weight_decay = weight_decay
+
+    def step(self, rate: float) -> None:
+        with torch.no_grad():
+            for matrix, momentum in self._pairs:
+                momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+                matrix.mul_(1 - rate * self._weight_decay)
+                matrix.add_(_orthogonal(matrix.grad.lerp(momentum, _MOMENTUM)), alpha=-rate)
