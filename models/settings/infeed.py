@@ -66,7 +66,7 @@ def _adapted(line_ohm: complex, reach: Reach, point: _Point | None, seen_ohm: co
     size_ohm = abs(line_ohm + one_plus_k * point.stretch * point.beyond_ohm)
     if one_plus_k.real <= 0 or not abs(line_ohm) <= size_ohm <= LONGEST_REACH_PU * abs(line_ohm):
         return Adapted(size_ohm, None, reach.ohm)
-    return Adapted(size_ohm, abs(one_plus_k) - 1, size_ohm)
+    return Adapted(size_ohm, round(abs(one_plus_k), 9) - 1, size_ohm)
 
 
 def _combinations(near: Sequence[int]) -> list[NDArray[np.intp]]:

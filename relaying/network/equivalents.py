@@ -50,7 +50,7 @@ class Equivalents:
 def reduced_pu(grid: Grid, sequence: int, buses: Sequence[str], without: Sequence[Line]) -> Phasors:
     """The admittance matrix of one sequence reduced to `buses`, less some lines that join those buses."""
     kept = [grid.bus_node[bus] for bus in buses]
-    reduced = np.linalg.inv([grid.sequence(sequence).column(node)[kept] for node in kept])
+    reduced = np.linalg.inv([grid.sequence(sequence).column(node)[kept] for node in kept]).astype(complex)
     for line in without:
         incidence = np.array([(bus == line.from_bus) - (bus == line.to_bus) for bus in buses])
         reduced -= grid.branch_pu(line, sequence)[0] * np.outer(incidence, incidence)

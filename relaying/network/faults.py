@@ -64,7 +64,7 @@ class FaultedGrid:
             inside = self._shares.prod() / grid.branch_pu(self.branch, sequence)[0]
             thevenin[sequence] = self._shares @ transfer[sequence, nodes] + inside
         resistance_pu = fault.resistance_ohm / grid.base_ohm(self._bus)
-        volts_pu = self._shares @ grid.prefault_pu[nodes]
+        volts_pu = complex(self._shares @ grid.prefault_pu[nodes])
         self.fault_current_pu = _fault_currents_pu(fault.fault_type, volts_pu, thevenin, resistance_pu)
         self.volts_pu = -transfer * self.fault_current_pu[:, None]
         self.volts_pu[POSITIVE] += grid.prefault_pu

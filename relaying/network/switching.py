@@ -61,7 +61,7 @@ class Switching:
         # Per unit of the fault current, the relay's voltage is `thevenin - near`.
         share = (far - near) / line_pu
         with np.errstate(divide="ignore", invalid="ignore"):
-            seen_pu = np.where(np.abs(share) > _LEAST_SHARE, (thevenin - near) / share, np.nan)
+            seen_pu: Phasors = np.where(np.abs(share) > _LEAST_SHARE, (thevenin - near) / share, np.nan)
         return seen_pu * self.grid.base_ohm(relay.bus)
 
     def _correction_pu(self, to_sources: Phasors, batch: NDArray[np.intp]) -> Phasors:

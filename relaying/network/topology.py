@@ -115,7 +115,7 @@ class Topology:
             )
 
     def _voltages(self, default_kv: float) -> dict[str, float]:
-        voltages = {}
+        voltages: dict[str, float] = {}
         for level in self._parts(through_transformers=False):
             stated = [
                 (branch.name, branch.from_kv if bus == branch.from_bus else branch.to_kv, bus)

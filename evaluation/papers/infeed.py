@@ -1,0 +1,97 @@
+"""Singh and Telukunta: relay R1 under-reaches behind an infeed until its reaches are adapted; and their fuzzy rules."""
+
+import math
+
+from evaluation.papers.setting_groups import Outcome
+from models.engine import decide_phasors
+from models.settings import fuzzy
+from models.settings.active import apply_settings
+from models.settings.export import to_relay
+from models.settings.plan import plan_settings
+from relaying.loops import Phasors, to_phases
+from relaying.network import Network
+from relaying.network.faults import Fault, FaultedGrid
+from relaying.network.sequences import Grid
+from relaying.network.topology import End
+from relaying.relay import Relay
+
+PAPER = "Singh and Telukunta"
+# From the zone-1 reaches of table 1.
+LINES_OHM = {"AB": 6.32, "BC": 3.16, "CD": 4.74, "BE": 6.32, "EF": 3.16, "BG": 9.48, "GH": 7.90}
+# The paper prints 3.73, but its impedances show that figure to be 1 + K.
+K = 2.73
+# Not given. Only the ratio of the two sources matters, and K fixes that.
+GRID_OHM, ANGLE_DEG, KV = 10, 80, 132
+R1 = End("AB", "A")
+# Each fault, the zone of R1 that it belongs to, and table 3's impedances without and with infeed.
+FAULTS = {
+    "F1": (Fault(End("CD", "C"), 0.5), 3, 11.81, 26.94),
+    "F2": (Fault(End("BE", "B"), 0.1), 2, 6.956, 8.69),
+    "F3": (Fault(End("GH", "G"), 0.1), 3, 16.51, 44.61),
+}
+# Table 7: relay R8's K in each zone, for 0 to 4 infeeds.
+TABLE_7 = {2: (0, 5.66, 16.69, 19.27, 19.95), 3: (0, 5.79, 17.95, 20.95, 25.00)}
+
+
+def single_infeed() -> Network:
+    def impedances(ohm: float) -> dict[str, str]:
+        return {"z1_ohm": f"{ohm}@{ANGLE_DEG}", "z0_ohm": f"{3 * ohm}@{ANGLE_DEG}"}
+
+    lines = [
+        {"name": name, "from": name[0], "to": name[1], "length_km": ohm / 0.4, **impedances(ohm)}
+        for name, ohm in LINES_OHM.items()
+    ]
+    sources = [
+        {"name": "grid", "bus": "A", **impedances(GRID_OHM)},
+        {"name": "renewable", "bus": "B", "switchable": True, **impedances((GRID_OHM + LINES_OHM["AB"]) / K)},
+    ]
+    return Network.model_validate({"kv": KV, "frequency_hz": 50, "line": lines, "source": sources})
+
+
+def fuzzy_k(zone: int, infeeds: float) -> float:
+    """K from table 7 as the four sources come in one after another; 2.5 is two in, and the third at half output."""
+    names = [f"infeed {number}" for number in range(1, 5)]
+    rules = {frozenset(names[:count]): k for count, k in enumerate(TABLE_7[zone])}
+    return fuzzy.select(rules, {name: min(max(infeeds - before, 0), 1) for before, name in enumerate(names)})
+
+
+def _compared(case: str, printed: float, computed: float, unit: str = " ohm", note: str = "") -> Outcome:
+    agrees = math.isclose(printed, computed, rel_tol=0.01)
+    return Outcome(PAPER, case, f"{printed:g}{unit}", f"{computed:.2f}{unit}", agrees, note)
+
+
+def _verdict(relay: Relay, phasors: tuple[Phasors, Phasors], zone: int) -> str:
+    prefault_v = to_phases([0, relay.phase_volts, 0])
+    decision = decide_phasors(relay, prefault_v.tolist(), [0, 0, 0], phasors[0].tolist(), phasors[1].tolist(), "mho")
+    return f"zone {decision.zone}" if decision.trip and (decision.zone or 0) <= zone else "under-reach"
+
+
+def reproduce() -> list[Outcome]:
+    network, outcomes = single_infeed(), []
+    plan = plan_settings(network).relays[0]
+    plain = to_relay(network, plan)
+    adapted, _ = apply_settings(plain, in_service=["renewable"])
+    for name, (fault, zone, printed_ohm, printed_infeed_ohm) in FAULTS.items():
+        alone, fed = (FaultedGrid(Grid(network, sources), fault).measure(R1) for sources in ([], ["renewable"]))
+        outcomes += [
+            _compared(f"{name} seen by R1, no infeed", printed_ohm, abs(alone[0][0] / alone[1][0])),
+            _compared(f"{name} seen by R1, infeed", printed_infeed_ohm, abs(fed[0][0] / fed[1][0])),
+        ]
+        for reaches, relay, printed in (("plain", plain, "under-reach"), ("adapted", adapted, f"zone {zone}")):
+            computed = _verdict(relay, fed, zone)
+            outcomes.append(
+                Outcome(PAPER, f"{name} with infeed, {reaches} reaches", printed, computed, computed == printed)
+            )
+    note = "The printed reach does not follow from the paper's own rule."
+    outcomes += [
+        _compared("R1's adapted zone 2", 12.61, plan.infeed[-1].zone2.reach_ohm, note=note),
+        _compared("R1's adapted zone 3", 52.11, plan.infeed[-1].zone3.reach_ohm, note=note),
+    ]
+    for zone, printed_ks in TABLE_7.items():
+        case = f"R8's zone-{zone} K for 0 to 4 infeeds"
+        printed, computed = (
+            ", ".join(f"{k:g}" for k in ks) for ks in (printed_ks, [fuzzy_k(zone, n) for n in range(5)])
+        )
+        note = "Table 7 is the input here: the layout of the second network is not in the paper's text."
+        outcomes.append(Outcome(PAPER, case, printed, computed, printed == computed, note))
+    return outcomes

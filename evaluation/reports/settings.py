@@ -1,0 +1,44 @@
+"""A network's settings as one offline page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader
+
+from evaluation.reports import time_distance
+from models.settings.plan import Plan
+from models.settings.rules import RULES, Zones
+from relaying.files import write_file
+from relaying.network.cases.draft import Assumption
+
+# Beyond these, a browser struggles; the CSV files hold everything.
+MOST_RELAYS_DRAWN = 4000
+MOST_INFEED_ROWS = 64
+
+
+def write_report(plan: Plan, assumptions: Sequence[Assumption], name: str, path: Path) -> None:
+    topology, timing = plan.network.topology(), plan.network.timing
+    zones_at = {relay.zones.end: relay.zones for relay in plan.relays}
+
+    def diagrams(zones: Zones) -> list[time_distance.Diagram]:
+        pairs = []
+        for group in zones.groups:
+            far_bus = topology.branches[group.main.end.branch].far_bus(zones.remote_bus)
+            pairs.append(time_distance.time_distance(zones, group, zones_at.get(group.main.end), far_bus, timing))
+        return pairs or [time_distance.time_distance(zones, None, None, "", timing)]
+
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    template = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(
+        "settings.html"
+    )
+    page = template.render(
+        title=f"Zone settings for {name}",
+        plan=plan,
+        rule=RULES[plan.rule],
+        assumptions=assumptions,
+        diagrams=diagrams,
+        frame=time_distance,
+        most_relays=MOST_RELAYS_DRAWN,
+        most_rows=MOST_INFEED_ROWS,
+    )
+    write_file(path, page)
