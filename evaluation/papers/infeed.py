@@ -3,12 +3,11 @@
 import math
 
 from evaluation.papers.setting_groups import Outcome
-from models.engine import decide_phasors
 from models.settings import fuzzy
 from models.settings.active import apply_settings
 from models.settings.export import to_relay
 from models.settings.plan import plan_settings
-from relaying.loops import Phasors, to_phases
+from models.settings.rules import inside_mho
 from relaying.network import Network
 from relaying.network.faults import Fault, FaultedGrid
 from relaying.network.sequences import Grid
@@ -60,10 +59,14 @@ def _compared(case: str, printed: float, computed: float, unit: str = " ohm", no
     return Outcome(PAPER, case, f"{printed:g}{unit}", f"{computed:.2f}{unit}", agrees, note)
 
 
-def _verdict(relay: Relay, phasors: tuple[Phasors, Phasors], zone: int) -> str:
-    prefault_v = to_phases([0, relay.phase_volts, 0])
-    decision = decide_phasors(relay, prefault_v.tolist(), [0, 0, 0], phasors[0].tolist(), phasors[1].tolist(), "mho")
-    return f"zone {decision.zone}" if decision.trip and (decision.zone or 0) <= zone else "under-reach"
+def _seen_ohm(network: Network, fault: Fault, in_service: list[str]) -> complex:
+    volts, amperes = FaultedGrid(Grid(network, in_service), fault).measure(R1)
+    return complex(volts[0] / amperes[0])
+
+
+def _verdict(relay: Relay, seen_ohm: complex, zone: int) -> str:
+    reach_ohm = (relay.zone2 if zone == 2 else relay.zone3).reach_pu * abs(relay.line.z1_ohm)
+    return f"zone {zone}" if inside_mho(seen_ohm, reach_ohm, relay.line.z1_ohm) else "under-reach"
 
 
 def reproduce() -> list[Outcome]:
@@ -72,16 +75,14 @@ def reproduce() -> list[Outcome]:
     plain = to_relay(network, plan)
     adapted, _ = apply_settings(plain, in_service=["renewable"])
     for name, (fault, zone, printed_ohm, printed_infeed_ohm) in FAULTS.items():
-        alone, fed = (FaultedGrid(Grid(network, sources), fault).measure(R1) for sources in ([], ["renewable"]))
+        infeed_ohm = _seen_ohm(network, fault, ["renewable"])
         outcomes += [
-            _compared(f"{name} seen by R1, no infeed", printed_ohm, abs(alone[0][0] / alone[1][0])),
-            _compared(f"{name} seen by R1, infeed", printed_infeed_ohm, abs(fed[0][0] / fed[1][0])),
+            _compared(f"{name} seen by R1, no infeed", printed_ohm, abs(_seen_ohm(network, fault, []))),
+            _compared(f"{name} seen by R1, infeed", printed_infeed_ohm, abs(infeed_ohm)),
         ]
         for reaches, relay, printed in (("plain", plain, "under-reach"), ("adapted", adapted, f"zone {zone}")):
-            computed = _verdict(relay, fed, zone)
-            outcomes.append(
-                Outcome(PAPER, f"{name} with infeed, {reaches} reaches", printed, computed, computed == printed)
-            )
+            case, computed = f"{name} with infeed, {reaches} reaches", _verdict(relay, infeed_ohm, zone)
+            outcomes.append(Outcome(PAPER, case, printed, computed, computed == printed))
     note = "The printed reach does not follow from the paper's own rule."
     outcomes += [
         _compared("R1's adapted zone 2", 12.61, plan.infeed[-1].zone2.reach_ohm, note=note),

@@ -74,7 +74,10 @@ def reproduce() -> list[Outcome]:
             _timed(f"Failed breaker, fed from {feeder}, no groups", 620, clear([feeder], groups=False)),
             _timed(f"Failed breaker, fed from {feeder}, groups", 370, clear([feeder], groups=True)),
         ]
-    infeed = "The paper's times need one feeding line at a time: infeed pushes the fault out of the backup zones."
+    infeed = (
+        "The paper's times need one feeding line at a time: infeed pushes the fault out of the backup zones. How far "
+        "depends on the sources, assumed here, and on the lines beyond these four, which it does not give."
+    )
     return [
         *outcomes,
         _timed("Failed relay, group chosen by reverse zone 3", 370, clear(FEEDERS[:1], True, relay_fails=True)),

@@ -101,8 +101,8 @@ def swing_warnings(
 
 def _sources_of(rows: Sequence[InfeedRow]) -> str:
     fewest = min(rows, key=lambda row: len(row.in_service)).in_service
-    first = f"{some_names(fewest)} in service" if fewest else "only the fixed sources in service"
-    return first + (f" (and {len(rows) - 1} more of its rows)" if len(rows) > 1 else "")
+    first = f"{some_names(fewest)} in service" if fewest else "the fixed sources alone"
+    return first + (f" (and {len(rows) - 1} more of the infeed rows)" if len(rows) > 1 else "")
 
 
 def infeed_warnings(zones: Zones, rows: Sequence[InfeedRow], kv: float, zone1_pu: float) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The tables of a network file. Ohms are primary, at the voltage of the element's own bus."""
 
 import re
+import unicodedata
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
@@ -15,8 +16,10 @@ def _number_as_text(value: object) -> object:
     return str(value) if type(value) is int and abs(value) < 10**18 else value
 
 
-def _printable(name: str) -> str:
-    if not name.isprintable():
+def _tidy_name(name: str) -> str:
+    """Names that look the same must be the same bus. Persian and Indic words hold zero-width joiners."""
+    name = unicodedata.normalize("NFC", name).replace("\xa0", " ")
+    if not re.sub("[\u200c\u200d]", "", name).isprintable():
         raise ValueError("holds a control character; remove it")
     return name
 
@@ -34,7 +37,7 @@ Name = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=100),
     BeforeValidator(_number_as_text),
-    AfterValidator(_printable),
+    AfterValidator(_tidy_name),
 ]
 Kilovolts = Annotated[float, Field(ge=0.1, le=1500)]
 Megavoltamperes = Annotated[float, Field(ge=1e-3, le=1e6)]

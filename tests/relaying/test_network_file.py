@@ -20,6 +20,11 @@ def test_a_network_survives_toml_and_json(tmp_path):
     assert example.topology().kv == {"A": 230, "B": 230, "C": 230, "D": 230, "E": 230, "G": 20}
 
 
+def test_a_bus_is_the_same_however_its_accents_and_spaces_are_stored():
+    spelt = GOOD | {"line": [line("AB", 10, to="Sa\u0303o\xa0Paulo")], "source": [source("grid", "São Paulo ", 5)]}
+    assert validate_network(spelt, "n.toml").line[0].to_bus == "São Paulo"
+
+
 def test_buses_may_be_numbers():
     numbered = GOOD | {"line": [line("AB", 10) | {"from": 1, "to": "2"}], "source": [source("grid", 2, 5)]}
     assert validate_network(numbered, "n.toml").line[0].buses == ("1", "2")
