@@ -11,6 +11,7 @@ from data_gen.families.scene import LOCAL, REMOTE, Scene, chain
 from data_gen.flows import thevenin_ohm
 from data_gen.grid import Energisation, Opening, Shunt, Tap
 from data_gen.instruments import FuseLoss
+from data_gen.sites import Site
 from data_gen.study import Study
 from data_gen.transients.circuit import ALWAYS
 
@@ -110,7 +111,13 @@ def _pick(draw: Draw, study: Study, changes: dict[Change, float]) -> tuple[Scene
         weight * (change is not _wind_units_out or study.shares.inverter > 0) for change, weight in changes.items()
     ]
     change = draw.pick(list(changes), weights)
-    scene = chain(draw, study, inverter=change is _wind_units_out)
+    anywhere = draw.chance(0.4)
+
+    def suits(site: Site) -> bool:
+        """A strong source at the remote bus would hide from the relay whatever is switched there."""
+        return anywhere or abs(site.remote.equivalent.z1_ohm) > abs(site.line.z1_ohm)
+
+    scene = chain(draw, study, inverter=change is _wind_units_out, suits=suits)
     scene.facts["switching_s"] = scene.onset_s
     return scene, change
 

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from data_gen.systems import SYSTEMS, length_km, system_grid
 # The buses of a chain; its lines are the protected one, the rear one, the next one and perhaps a transfer path.
 REAR, LOCAL, REMOTE, FAR = range(4)
 _ATTEMPTS = 12
+
+Loading = Literal["light", "any", "heavy"]
 
 
 @dataclass
@@ -166,7 +168,7 @@ def level(draw: Draw, grid: Grid) -> bool:
     return factor * sizes_pu.min() >= 0.87 and factor * sizes_pu.max() <= 1.13 and 0.8 < factor < 1.2
 
 
-def _chain_grid(draw: Draw, study: Study, site: Site, heavy: bool) -> Grid:
+def _chain_grid(draw: Draw, study: Study, site: Site, loading: Loading) -> Grid:
     sections = draw.pick((0, 1, 2, 3, 4, 6, 8), (50, 4, 10, 12, 12, 8, 4))
     line = _protected_line(draw, study, site, sections)
     grid = Grid(site.kv, site.frequency_hz, 4, [line], [])
@@ -181,8 +183,9 @@ def _chain_grid(draw: Draw, study: Study, site: Site, heavy: bool) -> Grid:
     ends_ohm = (site.local.equivalent.z1_ohm + site.remote.equivalent.z1_ohm) * (
         line.circuits + line_ohm / transfer.z1_ohm
     )
-    choices = [sites.draw_emfs(draw, study, site, line_ohm + ends_ohm) for _ in range(4 if heavy else 1)]
-    _add_sources(draw, site, grid, max(choices, key=lambda emfs: abs(emfs[1].imag)))
+    choices = [sites.draw_emfs(draw, study, site, line_ohm + ends_ohm) for _ in range(1 if loading == "any" else 3)]
+    choices.sort(key=lambda emfs: abs(emfs[1].imag))
+    _add_sources(draw, site, grid, choices[-1 if loading == "heavy" else 0])
     _add_shunts(draw, site, grid)
     return grid
 
@@ -192,10 +195,10 @@ def chain(
     study: Study,
     *,
     inverter: bool | None = False,
-    heavy: bool = False,
+    loading: Loading = "any",
     suits: Callable[[Site], bool] = lambda site: True,
 ) -> Scene:
-    """Four buses in a row. `inverter` None leaves that to the study's share; `heavy` prefers a heavy load.
+    """Four buses in a row. `inverter` None leaves that to the study's share.
 
     Sites that do not suit the family, and operating points out of limits, are drawn again; a narrow study, where
     every draw is like that, gets the last one.
@@ -205,7 +208,7 @@ def chain(
         for _ in range(_ATTEMPTS):
             if suits(site := sites.draw_site(draw, study)):
                 break
-        grid = _chain_grid(draw, study, site, heavy)
+        grid = _chain_grid(draw, study, site, loading)
         if farm:
             _add_inverter(draw, site, grid)
         if level(draw, grid):

@@ -10,7 +10,7 @@ from data_gen import sites
 from data_gen.draws import Draw
 from data_gen.dynamics import rotor_angles
 from data_gen.families import faults
-from data_gen.families.scene import FAR, REMOTE, Scene, chain, multi_machine, wants_multi_machine
+from data_gen.families.scene import FAR, REMOTE, Loading, Scene, chain, multi_machine, wants_multi_machine
 from data_gen.flows import injections_a, load_flow, nodal, per_ampere
 from data_gen.grid import Fault, Shunt, Tap
 from data_gen.sites import Site
@@ -51,7 +51,7 @@ def turn_sides(scene: Scene, lead_rad: Array, local_pu: Array | float = 1.0, rem
 
 def _note_swing(scene: Scene, angles_rad: Array, times_s: Array) -> None:
     """`angles_rad` has a row per machine. What a later fault does to them is not part of the swing."""
-    later_s = scene.facts["inception_s"] if scene.fault and not scene.is_chain else math.inf
+    later_s = scene.facts["inception_s"] if scene.fault else math.inf
     within = angles_rad[:, (times_s >= 0) & (times_s <= later_s)]
     spread_rad, slip = np.ptp(within, axis=0), np.ptp(np.diff(within), axis=0).max(initial=0) / ENVELOPE_STEP_S
     scene.facts |= {
@@ -124,9 +124,9 @@ def _is_swept(site: Site) -> bool:
     return abs(site.local.equivalent.z1_ohm + site.remote.equivalent.z1_ohm) < 4 * abs(site.line.z1_ohm)
 
 
-def _swing_chain(draw: Draw, study: Study, heavy: bool = False) -> Scene:
+def _swing_chain(draw: Draw, study: Study, loading: Loading = "any") -> Scene:
     anywhere = draw.chance(0.2)
-    return chain(draw, study, heavy=heavy, suits=lambda site: anywhere or _is_swept(site))
+    return chain(draw, study, loading=loading, suits=lambda site: anywhere or _is_swept(site))
 
 
 def _off_line_place(scene: Scene) -> faults.Place:
@@ -153,7 +153,7 @@ def _dynamic_swing(draw: Draw, study: Study, fault_shown: bool, finish: Callable
     if not many and draw.chance(0.7):
         return None
     for _ in range(_ATTEMPTS):
-        scene = multi_machine(draw, study) if many else _swing_chain(draw, study, heavy=True)
+        scene = multi_machine(draw, study) if many else _swing_chain(draw, study, "heavy")
         after_s = scene.cycles(3, 14)
         start_s = scene.onset_s if fault_shown else -after_s - LEAD_IN_S - draw.uniform(0.1, 0.6)
         fault = faults.add_fault(scene, _off_line_place(scene), start_s, _MOSTLY_THREE_PHASES)
@@ -214,9 +214,11 @@ def fault_in_swing(draw: Draw, study: Study) -> Scene:
 def _load_chain(draw: Draw, study: Study) -> Scene:
     """Load reaches zone 3 only on a long line between strong sources, or where zone 3 is set far."""
     anywhere = draw.chance(0.12)
-    scene = chain(
-        draw, study, suits=lambda site: anywhere or (_is_swept(site) and abs(site.line.z1_ohm) > 0.08 * site.surge_ohm)
-    )
+
+    def suits(site: Site) -> bool:
+        return anywhere or (_is_swept(site) and abs(site.line.z1_ohm) > 0.08 * site.surge_ohm)
+
+    scene = chain(draw, study, loading=draw.either(0.7, "light", "any"), suits=suits)
     if draw.chance(0.75):
         scene.widen_zone3(draw.uniform(0.4, 1.2) * scene.site.surge_ohm / abs(scene.site.line.z1_ohm))
     return scene
@@ -227,6 +229,8 @@ def _deep_enough(scene: Scene, volts: Array, amperes: Array, lowest_v: Array) ->
     reach_ohm, load_ohm = scene.settings["zone3_reach_pu"] * scene.site.line.z1_ohm, volts / amperes
     inside = (reach_ohm / load_ohm).real >= scene.draw.log_uniform(0.6, 2.0)
     limit = (np.abs(lowest_v) < _LOWEST_VOLTAGE_PU * scene.site.phase_volts) | (np.abs(amperes) > 6 * scene.surge_a)
+    # A load that starts near the circle still has to grow.
+    inside[: len(inside) // 4] = False
     stop = max(int(np.argmax(np.append((inside | limit)[:-1], True))), 2)
     if sites.encroaches(load_ohm[stop], abs(reach_ohm)):
         scene.facts["stress"] = "load_encroachment"
