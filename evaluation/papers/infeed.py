@@ -2,7 +2,9 @@
 
 import math
 
-from evaluation.papers.setting_groups import Outcome
+import numpy as np
+
+from evaluation.papers.outcome import Curve, Figure, Outcome, Reproduction
 from models.settings import fuzzy
 from models.settings.active import apply_settings
 from models.settings.export import to_relay
@@ -54,9 +56,8 @@ def fuzzy_k(zone: int, infeeds: float) -> float:
     return fuzzy.select(rules, {name: min(max(infeeds - before, 0), 1) for before, name in enumerate(names)})
 
 
-def _compared(case: str, printed: float, computed: float, unit: str = " ohm", note: str = "") -> Outcome:
-    agrees = math.isclose(printed, computed, rel_tol=0.01)
-    return Outcome(PAPER, case, f"{printed:g}{unit}", f"{computed:.2f}{unit}", agrees, note)
+def _compared(case: str, quantity: str, printed: float, ours: float, remark: str = "") -> Outcome:
+    return Outcome(PAPER, case, quantity, printed, ours, math.isclose(printed, ours, rel_tol=0.01), remark)
 
 
 def _seen_ohm(network: Network, fault: Fault, in_service: list[str]) -> complex:
@@ -69,30 +70,45 @@ def _verdict(relay: Relay, seen_ohm: complex, zone: int) -> str:
     return f"zone {zone}" if inside_mho(seen_ohm, reach_ohm, relay.line.z1_ohm) else "under-reach"
 
 
-def reproduce() -> list[Outcome]:
+def _figures(plain: Relay, adapted: Relay, seen_ohm: list[complex]) -> list[Figure]:
+    circle = (1 + np.exp(1j * np.linspace(0, 2 * np.pi, 121))) * plain.line.z1_ohm / 2
+    plane = [
+        Curve.of_impedances("Zone 2", (circle * plain.zone2.reach_pu).tolist()),
+        Curve.of_impedances("Zone 3", (circle * plain.zone3.reach_pu).tolist()),
+        Curve.of_impedances("Zone 2, adapted", (circle * adapted.zone2.reach_pu).tolist(), "dashed"),
+        Curve.of_impedances("Zone 3, adapted", (circle * adapted.zone3.reach_pu).tolist(), "dashed"),
+        Curve.of_impedances("F1, F2 and F3 with infeed", seen_ohm, "points"),
+    ]
+    infeeds = np.linspace(0, 4, 41).tolist()
+    rules = [Curve(f"Zone {zone}", infeeds, [fuzzy_k(zone, count) for count in infeeds]) for zone in TABLE_7]
+    return [Figure("Relay R1", plane), Figure("The fuzzy rules of relay R8", rules, "Number of infeeds", "K")]
+
+
+def reproduce() -> Reproduction:
     network, outcomes = single_infeed(), []
     plan = plan_settings(network).relays[0]
     plain = to_relay(network, plan)
     adapted, _ = apply_settings(plain, in_service=["renewable"])
+    infeed_ohm = {name: _seen_ohm(network, fault, ["renewable"]) for name, (fault, *_) in FAULTS.items()}
     for name, (fault, zone, printed_ohm, printed_infeed_ohm) in FAULTS.items():
-        infeed_ohm = _seen_ohm(network, fault, ["renewable"])
         outcomes += [
-            _compared(f"{name} seen by R1, no infeed", printed_ohm, abs(_seen_ohm(network, fault, []))),
-            _compared(f"{name} seen by R1, infeed", printed_infeed_ohm, abs(infeed_ohm)),
+            _compared(f"{name}, no infeed", "R1 sees (ohm)", printed_ohm, abs(_seen_ohm(network, fault, []))),
+            _compared(f"{name}, infeed", "R1 sees (ohm)", printed_infeed_ohm, abs(infeed_ohm[name])),
         ]
         for reaches, relay, printed in (("plain", plain, "under-reach"), ("adapted", adapted, f"zone {zone}")):
-            case, computed = f"{name} with infeed, {reaches} reaches", _verdict(relay, infeed_ohm, zone)
-            outcomes.append(Outcome(PAPER, case, printed, computed, computed == printed))
-    note = "The printed reach does not follow from the paper's own rule."
+            ours = _verdict(relay, infeed_ohm[name], zone)
+            outcomes.append(Outcome(PAPER, f"{name}, infeed", f"R1, {reaches} reaches", printed, ours, ours == printed))
+    remark = "The printed reach does not follow from the paper's own rule."
     outcomes += [
-        _compared("R1's adapted zone 2", 12.61, plan.infeed[-1].zone2.reach_ohm, note=note),
-        _compared("R1's adapted zone 3", 52.11, plan.infeed[-1].zone3.reach_ohm, note=note),
+        _compared("R1, infeed", "zone 2 (ohm)", 12.61, plan.infeed[-1].zone2.reach_ohm, remark),
+        _compared("R1, infeed", "zone 3 (ohm)", 52.11, plan.infeed[-1].zone3.reach_ohm, remark),
     ]
     for zone, printed_ks in TABLE_7.items():
-        case = f"R8's zone-{zone} K for 0 to 4 infeeds"
-        printed, computed = (
-            ", ".join(f"{k:g}" for k in ks) for ks in (printed_ks, [fuzzy_k(zone, n) for n in range(5)])
-        )
-        note = "Table 7 is the input here: the layout of the second network is not in the paper's text."
-        outcomes.append(Outcome(PAPER, case, printed, computed, printed == computed, note))
-    return outcomes
+        for count, k in enumerate(printed_ks[1:], 1):
+            outcomes.append(_compared(f"R8, {count} of 4 infeeds", f"K in zone {zone}", k, fuzzy_k(zone, count)))
+    assumptions = (
+        f"The lines follow from the printed zone 1, and are taken at {ANGLE_DEG}°. The printed K of {1 + K:g} is "
+        "taken as 1 + K, as the paper's impedances require. The second network's layout is not in the paper's text, so "
+        "table 7 is the input of the fuzzy rules, and is not computed."
+    )
+    return Reproduction(PAPER, outcomes, _figures(plain, adapted, list(infeed_ohm.values())), assumptions)

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader
-
 from evaluation.reports import time_distance
+from evaluation.reports.page import write_page
 from models.settings.plan import Plan
 from models.settings.rules import RULES, Zones
-from relaying.files import write_file
 from relaying.network.cases.draft import Assumption
 
 # Beyond these, a browser struggles; the CSV files hold everything.
@@ -27,11 +25,9 @@ def write_report(plan: Plan, assumptions: Sequence[Assumption], name: str, path:
             pairs.append(time_distance.time_distance(zones, group, zones_at.get(group.main.end), far_bus, timing))
         return pairs or [time_distance.time_distance(zones, None, None, "", timing)]
 
-    loader = FileSystemLoader(Path(__file__).parent / "templates")
-    template = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(
-        "settings.html"
-    )
-    page = template.render(
+    write_page(
+        path,
+        "settings.html",
         title=f"Zone settings for {name}",
         plan=plan,
         rule=RULES[plan.rule],
@@ -41,4 +37,3 @@ def write_report(plan: Plan, assumptions: Sequence[Assumption], name: str, path:
         most_relays=MOST_RELAYS_DRAWN,
         most_rows=MOST_INFEED_ROWS,
     )
-    write_file(path, page)

@@ -11,14 +11,14 @@ def test_bahman_clears_in_620_ms_without_groups_and_370_with(feeder, relay_fails
 
 
 def test_bahman_differs_from_the_paper_only_with_infeed_and_in_its_zone_2():
-    differing = [outcome for outcome in setting_groups.reproduce() if not outcome.agrees]
+    differing = [outcome for outcome in setting_groups.reproduce().outcomes if outcome.agrees is False]
     assert len(differing) == 3
-    assert all(("lines" in outcome.case or "Zone 2" in outcome.case) and outcome.note for outcome in differing)
+    assert all(("lines" in outcome.case or "zone 2" in outcome.quantity) and outcome.remark for outcome in differing)
 
 
 def test_r1_sees_the_printed_impedances_and_stops_under_reaching():
-    outcomes = [outcome for outcome in infeed.reproduce() if outcome.case.startswith("F")]
-    assert [outcome.computed for outcome in outcomes if "adapted" in outcome.case] == [
+    outcomes = [outcome for outcome in infeed.reproduce().outcomes if outcome.case.startswith("F")]
+    assert [outcome.ours for outcome in outcomes if "adapted" in outcome.quantity] == [
         "zone 3",
         "zone 2",
         "zone 3",

@@ -43,10 +43,11 @@ def settings(
     """Zone settings for every relay of a network."""
     from models.settings.plan import plan_settings
     from models.settings.rows import relay_row
+    from relaying.progress import silent
 
     case = _read(network)
     with progress() as report:
-        plan = plan_settings(case.network, rule, report if len(case.network.line) > 200 else lambda *_: None)
+        plan = plan_settings(case.network, rule, report if len(case.network.line) > 200 else silent)
     if json:
         for relay in plan.relays:
             print_json(relay_row(relay))
