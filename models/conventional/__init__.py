@@ -1,0 +1,1 @@
+"""A numerical distance relay as they are built today: `mho` and `quadrilateral`, and their supervision."""

@@ -1,0 +1,256 @@
+"""The relay's scheme logic: from the elements' outputs to pick-up, timers, trips and a verdict for each frame."""
+
+import numpy as np
+
+from models.conventional.poles import POLES, cycles_closed, switching_on, watch_poles
+from models.conventional.potential import POTENTIAL, watch_potential
+from models.conventional.quantities import FRESH_CYCLES, QUANTITIES, work_out
+from models.conventional.reach import READING, read_loop
+from models.conventional.starting import START, forget, look, look_beside_open_pole, take_reference
+from models.conventional.swings import SWINGS, in_circle, in_load_area, watch_swings
+from models.conventional.wording import put_fault, put_no_fault
+from models.conventional.zones import (
+    BLINDER_WIDENING,
+    compensated_share,
+    distance_pu,
+    incremental_margin_pu,
+    within,
+    zone1_margin_pu,
+)
+from models.elements import Element
+from models.fault_loops import THREE_PHASE, loop_current, loop_voltage
+from models.verdicts import FORWARD, NO_TYPE, SWING, VERDICT
+from relaying.compiled import Struct, entry_point, kernel
+from relaying.measuring.frames import FRAMES_PER_CYCLE, size, squared
+
+_FRAME_CYCLES = 1 / FRAMES_PER_CYCLE
+_QUIET_STRIDE = 4
+_EARLIEST_CYCLES = 0.3
+_CONFIRMING_FRAMES = 3
+_RECENT_FRAMES = 8
+# How long a fault or a zone may go unseen. Without a step it has not been cleared: a swing is hiding it.
+_DROP_OUT_CYCLES, _HIDDEN_CYCLES = 0.5, 8.0
+
+RELAY = np.dtype(
+    [
+        ("frames", "i8"),
+        ("steps", "i8"),
+        ("now", QUANTITIES),
+        ("poles", POLES),
+        ("potential", POTENTIAL),
+        ("swings", SWINGS),
+        ("start", START),
+        ("reading", READING),
+        ("faulted", "?"),
+        ("unseen", "f8"),  # the fault is over when this reaches 1
+        ("recent_pu", "f8", _RECENT_FRAMES),
+        ("readings", "i8"),  # of the same loop since the latest step
+        ("confirmations", "i8"),
+        ("zone", "i8"),
+        ("picked_up", "u1", 3),
+        ("since_s", "f8", 3),
+        ("zone_unseen", "f8", 3),
+        ("tripped", "i8"),
+        ("element", "i8"),
+        ("margin_pu", "f8"),
+        ("shown", VERDICT),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _reset(state: Struct) -> None:
+    state.faulted, state.tripped, state.unseen, state.confirmations = False, 0, 0.0, 0
+    for zone in range(3):
+        state.picked_up[zone] = False
+    forget(state.start)
+
+
+@kernel
+def _fading(frame: Struct) -> float:
+    return _FRAME_CYCLES / (_DROP_OUT_CYCLES if frame.age_cycles < 3 else _HIDDEN_CYCLES)
+
+
+@kernel
+def _unsupervised_pick_up(state: Struct, settings: Struct) -> None:
+    """With the blinders or the swing blocking off, a balanced impedance in zone 3 is taken for a fault."""
+    now, start = state.now, state.start
+    guarded = settings.load_blinders if in_load_area(settings, now.v1, now.i1) else settings.power_swing_blocking
+    if not guarded and not start.likely and in_circle(now.v1, now.i1, settings.reach_pu[2] * settings.z1_ohm):
+        start.evident, start.sight.fault_type, start.sight.direction = True, THREE_PHASE, FORWARD
+
+
+@kernel
+def _nearest_loop(now: Struct, settings: Struct) -> int:
+    """With no phase selection any of the six loops may trip, and the one that reaches furthest does."""
+    nearest, lowest = 0, np.inf
+    for loop in range(6):
+        v, drop = loop_voltage(now.v, loop), settings.z1_ohm * loop_current(now.i, loop, settings.k0)
+        torque = (drop * v.conjugate()).real
+        if torque > 0 and squared(v) / torque < lowest:
+            nearest, lowest = loop, squared(v) / torque
+    return nearest
+
+
+@kernel
+def _read(state: Struct, settings: Struct, frame: Struct) -> float:
+    """Measure the selected loop, and return how much its distance has lately moved."""
+    sight, reading, before = state.start.sight, state.reading, state.reading.loop
+    fault_type = sight.fault_type if settings.phase_selection else _nearest_loop(state.now, settings)
+    read_loop(reading, state.now, settings, frame, fault_type, sight.fresh, state.poles.count == 0)
+    state.readings = state.readings + 1 if reading.loop == before else 1
+    measured_pu = highest_pu = distance_pu(reading, settings)
+    state.recent_pu[state.readings % _RECENT_FRAMES] = measured_pu
+    # In the first cycle, earlier readings come from windows too short to count.
+    for back in range(1, min(state.readings, _RECENT_FRAMES, int(4 * min(frame.age_cycles, 2.0)))):
+        highest_pu = max(highest_pu, state.recent_pu[(state.readings - back) % _RECENT_FRAMES])
+    return highest_pu - measured_pu
+
+
+@kernel
+def _zone1(state: Struct, settings: Struct, frame: Struct, forward: bool, unsteady_pu: float) -> None:
+    start, reading, age = state.start, state.reading, frame.age_cycles
+    share = compensated_share(state.now, settings, frame, reading.loop)
+    first = start.sight.fresh and not frame.follow_on
+    margin_pu = zone1_margin_pu(reading, settings, share, unsteady_pu)
+    element = Element.MHO_ZONE1.value if settings.mho else Element.QUADRILATERAL_ZONE1.value
+    # A fresh step vouches for itself. Anything else must first have been found to be a fault, and be steady.
+    ready = age >= 0.9 if first else start.evident and age >= 1.5 and state.readings >= _RECENT_FRAMES
+    if start.sight.fault_type == THREE_PHASE and not first and settings.power_swing_blocking:
+        ready &= age < FRESH_CYCLES or frame.steps == 0
+    operating = forward and margin_pu >= 0 and (ready or (frame.steady and start.evident))
+    if forward and not operating and first and settings.fast_zone1 and age < 1.5:
+        fast_pu = incremental_margin_pu(reading, state.now, settings, frame, share)
+        if fast_pu >= 0:
+            operating, margin_pu, element = True, fast_pu, Element.INCREMENTAL_ZONE1.value
+    if not operating and settings.switch_onto_fault and switching_on(state.poles, frame):
+        # The line was dead, so its far end is open and whatever is fed lies on it.
+        spare_pu = settings.reach_pu[1] - size(reading.loop_ohm) / settings.line_ohm
+        if spare_pu >= 0 and min(age, cycles_closed(state.poles, frame)) >= 1 and state.now.lowest_pu < 0.85:
+            operating, margin_pu, element = True, spare_pu, Element.SWITCH_ONTO_FAULT.value
+    state.confirmations = state.confirmations + 1 if operating else 0
+    if state.tripped == 0:
+        state.margin_pu = margin_pu
+        if operating and (frame.steady or state.confirmations >= _CONFIRMING_FRAMES):
+            state.tripped, state.element, state.faulted, state.unseen = 1, element, True, 0.0
+
+
+@kernel
+def _backup_zones(state: Struct, settings: Struct, frame: Struct, forward: bool) -> None:
+    now, start, reading = state.now, state.start, state.reading
+    loaded = settings.load_blinders and start.sight.fault_type == THREE_PHASE and in_load_area(settings, now.v1, now.i1)
+    state.zone = 0
+    for zone in (2, 1):
+        reach_pu = settings.reach_pu[zone]
+        seen = forward and start.evident and not loaded and within(reading, settings, reach_pu, BLINDER_WIDENING[zone])
+        if seen and not state.picked_up[zone]:
+            state.picked_up[zone] = True
+            # The time that it took to be sure of a fault counts, but never from before its step.
+            waited_cycles = max(frame.age_cycles - 1, 0.0) if frame.age_cycles < 5 else 0.0
+            state.since_s[zone] = frame.time_s - waited_cycles / frame.frequency_hz
+        if seen:
+            state.zone_unseen[zone] = 0.0
+        elif not (start.likely and not start.evident):
+            state.zone_unseen[zone] += _fading(frame)
+            state.picked_up[zone] &= state.zone_unseen[zone] < 1
+        if state.picked_up[zone]:
+            state.zone = zone + 1
+        run = frame.steady or frame.time_s - state.since_s[zone] >= settings.delay_s[zone]
+        if seen and run and (state.tripped == 0 or (frame.steady and state.tripped == 3)):
+            state.tripped, state.element = zone + 1, Element.BACKUP_ZONE.value
+            state.margin_pu = reach_pu - distance_pu(reading, settings)
+
+
+@kernel
+def _examine(state: Struct, settings: Struct, frame: Struct) -> None:
+    start, sight = state.start, state.start.sight
+    work_out(state.now, settings, frame, start.referenced)
+    if state.poles.count > 0:
+        look_beside_open_pole(start, state.now, settings, frame, state.poles.open)
+    else:
+        opening = frame.steps == 0 and state.frames < FRESH_CYCLES * FRAMES_PER_CYCLE
+        look(start, state.now, settings, frame, _FRAME_CYCLES, opening)
+        if not (settings.load_blinders and settings.power_swing_blocking) and frame.age_cycles >= 1:
+            _unsupervised_pick_up(state, settings)
+    if start.evident:
+        state.faulted, state.unseen = True, 0.0
+    elif state.faulted and not start.likely and frame.age_cycles >= 1.5:
+        state.unseen += _fading(frame)
+        if state.unseen >= 1:
+            _reset(state)
+            start.calm = False
+    sight.blocked = sight.fault_type == NO_TYPE or not (
+        state.faulted or start.likely or sight.fresh or switching_on(state.poles, frame)
+    )
+    if sight.blocked:
+        state.readings = state.confirmations = 0
+        return
+    unsteady_pu = _read(state, settings, frame)
+    forward = sight.direction == FORWARD if settings.directional else distance_pu(state.reading, settings) >= 0
+    _zone1(state, settings, frame, forward, unsteady_pu)
+    if state.faulted:
+        _backup_zones(state, settings, frame, forward)
+        if start.evident or state.confirmations > 0:
+            put_fault(state, settings, frame, state.shown)
+
+
+@kernel
+def _take_step(state: Struct, settings: Struct, frame: Struct) -> None:
+    healthy = not state.faulted and state.poles.count == 0 and cycles_closed(state.poles, frame) > 2
+    take_reference(state.start, settings, frame, healthy, state.swings.event == SWING)
+    state.steps, state.readings, state.confirmations = frame.steps, 0, 0
+
+
+@kernel
+def _supervise(state: Struct, settings: Struct, frame: Struct) -> None:
+    poles, before = state.poles, state.poles.count
+    if settings.open_pole or settings.switch_onto_fault:
+        watch_poles(poles, settings, frame)
+    if poles.count > before:
+        _reset(state)
+        state.start.calm = False
+    if settings.loss_of_potential:
+        busy = state.faulted or poles.count > 0 or cycles_closed(poles, frame) < 2
+        watch_potential(state.potential, settings, frame, busy)
+
+
+@kernel
+def _suspicious(state: Struct, settings: Struct, frame: Struct) -> bool:
+    """Whether a frame long after any step needs a closer look."""
+    if state.faulted or state.start.likely or not (settings.load_blinders and settings.power_swing_blocking):
+        return True
+    if state.frames % _QUIET_STRIDE != 0:
+        return False
+    opening = frame.steps == 0 and state.frames <= _QUIET_STRIDE
+    return bool(opening or (frame.unbalanced and state.poles.count == 0))
+
+
+@entry_point
+def run(states: Struct, all_settings: Struct, frames: Struct, verdicts: Struct, sights: Struct) -> None:
+    """Judge `frames`. If `sights` is not empty, it too gets a `SIGHT` for each frame."""
+    state, settings = states[0], all_settings[0]
+    for row in range(len(frames)):
+        frame, sight = frames[row], state.start.sight
+        if frame.steps != state.steps:
+            _take_step(state, settings, frame)
+        alert = frame.age_cycles < FRESH_CYCLES or _suspicious(state, settings, frame)
+        tick = state.frames % _QUIET_STRIDE == 0
+        if alert or tick:
+            _supervise(state, settings, frame)
+        sight.blocked = True
+        # After a later step the fault stands as it was, and nothing new trips, until a whole cycle has been seen.
+        earliest = 1.0 if state.faulted and state.readings == 0 else _EARLIEST_CYCLES
+        if state.potential.suspect:
+            _reset(state)
+        elif alert and frame.age_cycles >= earliest and state.poles.count < 3:
+            _examine(state, settings, frame)
+        if tick:
+            busy = state.faulted or state.poles.count > 0 or state.potential.suspect
+            watch_swings(state.swings, settings, frame, busy)
+        if not state.faulted and (alert or tick):
+            put_no_fault(state, state.shown)
+        verdicts[row] = state.shown
+        if len(sights):
+            sights[row] = sight
+        state.frames += 1

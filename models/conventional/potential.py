@@ -1,0 +1,63 @@
+"""Loss of potential: a change of voltage that the currents know nothing of."""
+
+import numpy as np
+
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import negative, positive, size, zero
+
+_LEAST_LOSS_PU = 0.2
+_EARLIEST_CYCLES = 0.2
+# Until then a current that moves after all, as a converter's does, takes the declaration back.
+_REVOCABLE_CYCLES = 3.0
+
+POTENTIAL = np.dtype([("lost", "?"), ("suspect", "?"), ("step", "i8"), ("standing", "i8")], align=True)
+
+
+@kernel
+def _fell_alone(settings: Struct, frame: Struct) -> bool:
+    """Whether the step took voltage away and left the current.
+
+    However weak the source, the load it can carry is less than its fault current, so a fault changes the current by
+    at least as large a share as the voltage.
+    """
+    lost_volts = moved_amperes = 0.0
+    for phase in range(3):
+        lost_volts = max(lost_volts, size(frame.v_pre[phase]) - size(frame.v_post[phase]))
+        moved_amperes = max(moved_amperes, size(frame.i_post_raw[phase] - frame.i_pre[phase]))
+    lost_pu = lost_volts / settings.phase_volts
+    noise = frame.i_noise * (1.5 if frame.age_cycles < 0.75 else 0.5)
+    drift = size(frame.i1_drift) * (1 + frame.age_cycles)
+    allowed = lost_pu * (0.12 * size(positive(frame.i_pre)) + 0.6 * settings.least_amperes)
+    return bool(lost_pu > _LEAST_LOSS_PU and moved_amperes < allowed + noise + drift)
+
+
+@kernel
+def _unbalanced_alone(settings: Struct, frame: Struct) -> bool:
+    """The test that needs no step: lopsided voltages on a line that carries balanced current."""
+    load = size(positive(frame.i))
+    if load < 2 * settings.least_amperes or size(zero(frame.v)) < 0.12 * settings.phase_volts:
+        return False
+    highest = max(size(frame.v[0]), size(frame.v[1]), size(frame.v[2]))
+    balanced = size(negative(frame.i)) + size(zero(frame.i)) < 0.08 * load
+    return bool(balanced and highest < 1.2 * settings.phase_volts)
+
+
+@kernel
+def watch_potential(state: Struct, settings: Struct, frame: Struct, busy: bool) -> None:
+    """`busy`: a fault or an open pole explains whatever the voltage does."""
+    age = frame.age_cycles
+    if state.lost:
+        v1 = size(positive(frame.v))
+        restored = v1 > 0.8 * settings.phase_volts and size(negative(frame.v)) + size(zero(frame.v)) < 0.08 * v1
+        revoked = frame.steps == state.step and age < _REVOCABLE_CYCLES and not _fell_alone(settings, frame)
+        state.lost = not (revoked or (restored and age > 1.25))
+        state.suspect = state.lost
+    elif busy:
+        state.suspect, state.standing = False, 0
+    elif (age < _REVOCABLE_CYCLES or frame.steady) and _fell_alone(settings, frame):
+        state.lost, state.step = frame.steady or (state.suspect and age >= _EARLIEST_CYCLES), frame.steps
+        state.suspect = True
+    else:
+        state.suspect = age > 1.25 and _unbalanced_alone(settings, frame)
+        state.standing = state.standing + 1 if state.suspect else 0
+        state.lost, state.step = state.standing >= (1 if frame.steady else 3), -1

@@ -1,0 +1,71 @@
+"""The sequence and superimposed quantities that every element shares, worked out once a frame."""
+
+import numpy as np
+
+from models.fault_loops import cross, dot, unit
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import negative, positive, size, zero
+
+# A prefault reference describes the grid for this long; after that, machines have moved.
+FRESH_CYCLES = 8.0
+# The average since a step damps transients, but later would lag behind a change that made no step.
+_AVERAGED_CYCLES = 6.0
+
+QUANTITIES = np.dtype(
+    [
+        ("v", "c16", 3),
+        ("i", "c16", 3),
+        ("v1", "c16"),
+        ("i1", "c16"),
+        ("v1_pre", "c16"),
+        ("i1_pre", "c16"),
+        ("dv", "c16", 3),  # superimposed zero, positive and negative sequence; with no reference, the whole
+        ("di", "c16", 3),
+        ("drift_amperes", "f8"),  # how far a swing or ramp may have moved the current since the reference
+        ("centre_pu", "f8"),  # see `centre_voltage_pu`
+        ("lowest_pu", "f8"),  # the positive-sequence voltage at the line's lower end; negative past a fault
+    ],
+    align=True,
+)
+
+
+@kernel
+def centre_voltage_pu(settings: Struct, v1: complex, i1: complex) -> float:
+    """The part of the voltage that no drop along the line explains, V·cos φ on a lossless line.
+
+    In a swing it is cos(δ/2) at the electrical centre; in a three-phase fault it is the arc's voltage.
+    """
+    return float(cross(unit(settings.z1_ohm * i1), v1) / settings.phase_volts)
+
+
+@kernel
+def lowest_voltage_pu(settings: Struct, v1: complex, i1: complex) -> float:
+    near = size(v1)
+    return float(min(near, near - dot(settings.z1_ohm * i1, unit(v1))) / settings.phase_volts)
+
+
+@kernel
+def work_out(now: Struct, settings: Struct, frame: Struct, referenced: bool) -> None:
+    """`referenced`: the frame's prefault phasors are those of a healthy, live line."""
+    averaged = frame.age_cycles <= _AVERAGED_CYCLES
+    for phase in range(3):
+        now.v[phase] = frame.v_post[phase] if averaged else frame.v[phase]
+        now.i[phase] = frame.i_post[phase] if averaged else frame.i[phase]
+    now.v1, now.i1 = positive(now.v), positive(now.i)
+    now.v1_pre, now.i1_pre = positive(frame.v_pre), positive(frame.i_pre)
+    now.dv[0], now.dv[1], now.dv[2] = zero(now.v), now.v1 - now.v1_pre, negative(now.v)
+    now.di[0], now.di[1], now.di[2] = zero(now.i), now.i1 - now.i1_pre, negative(now.i)
+    if referenced:
+        now.dv[0] -= zero(frame.v_pre)
+        now.dv[2] -= negative(frame.v_pre)
+        now.di[0] -= zero(frame.i_pre)
+        now.di[2] -= negative(frame.i_pre)
+    now.drift_amperes = size(frame.i1_drift) * cycles_disturbed(frame) if frame.steps > 0 else 0.0
+    now.centre_pu = centre_voltage_pu(settings, now.v1, now.i1)
+    now.lowest_pu = lowest_voltage_pu(settings, now.v1, now.i1)
+
+
+@kernel
+def cycles_disturbed(frame: Struct) -> float:
+    """Since the disturbance's first step, at which the reference was taken."""
+    return float((frame.time_s - frame.began_s) * frame.frequency_hz if frame.steps > 0 else np.inf)

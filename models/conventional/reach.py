@@ -1,0 +1,162 @@
+"""Measures one fault loop: where the mho and reactance comparators put the fault, and how far they may be wrong."""
+
+import math
+
+import numpy as np
+
+from models.fault_loops import THREE_PHASE, cross, dot, loop_current, loop_of, loop_voltage, positive_in_loop, unit
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import ratio, size
+
+FAR_PU = 1e3
+# Of each phase's voltage: ratio and angle errors, which do not cancel between two phases.
+_RATIO_ERROR = 0.007
+# Load and infeed turn the loop's own current this far from the fault's.
+_SELF_POLARISED_TILT_RAD = math.radians(25)
+_MEMORY_CYCLES = 5.0
+
+# What transients leave in a loop's voltage, by the age of the step in quarter cycles: the share of the voltage's
+# change that a CVT may still ring with, that which any measuring chain may, and the share of the distortion.
+_CVT_SHARE = np.array([0.60, 0.50, 0.30, 0.20, 0.12, 0.08, 0.05, 0.035, 0.025, 0.018, 0.012, 0.009, 0.006])
+_STEP_SHARE = np.array([0.50, 0.30, 0.10, 0.04, 0.02, 0.01, 0.005, 0.003, 0.002, 0.001, 0.001, 0.0, 0.0])
+_DISTORTION_SHARE = np.array([4.0, 3.0, 2.0, 1.2, 0.7, 0.5, 0.4, 0.3, 0.25, 0.2, 0.2, 0.15, 0.15])
+
+READING = np.dtype(
+    [
+        ("loop", "i8"),
+        ("v", "c16"),
+        ("i", "c16"),
+        ("loop_ohm", "c16"),
+        ("source_ohm", "c16"),  # behind the relay; 0 if it could not be measured
+        ("fault_amperes", "c16"),  # the polarising current, scaled to the whole fault's where the sources are known
+        ("reactance_pu", "f8"),
+        ("end_pu", "f8"),  # the same with the tilt that a fault at the remote bus needs
+        ("mho_pu", "f8"),
+        ("facing", "?"),  # the reactance comparator has operating torque
+        ("blinder_ohm", "f8"),  # to the right of the line's impedance
+        ("static_pu", "f8"),  # what ratio errors may add to `reactance_pu`
+        ("tilt_pu", "f8"),  # what the tilt may add
+        ("transient_volts", "f8"),
+        ("pu_per_volt", "f8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _at_age(shares: Struct, age_cycles: float) -> float:
+    place = min(4 * age_cycles, len(shares) - 1.001)
+    before = int(place)
+    return float(shares[before] + (shares[before + 1] - shares[before]) * (place - before))
+
+
+@kernel
+def transient_volts(settings: Struct, frame: Struct, loop: int) -> float:
+    """A bound on the error that transients leave in V − Z·I. For a weak source's CVT it holds zone 1 back."""
+    age = frame.age_cycles
+    if frame.steady:
+        return 0.0
+    step_volts = size(loop_voltage(frame.v_post, loop) - loop_voltage(frame.v_pre, loop))
+    share = _at_age(_STEP_SHARE, age)
+    if settings.cvt and settings.cvt_hold:
+        share += _at_age(_CVT_SHARE, age) * (1.0 if age <= 3 else (3 / age) ** 3)
+    v_distortion = max(frame.v_distortion - frame.v_noise, 0.0) if settings.cvt_hold or not settings.cvt else 0.0
+    distortion = v_distortion + 0.3 * settings.line_ohm * max(frame.i_distortion - frame.i_noise, 0.0)
+    width = 1.0 if loop < 3 else 1.732
+    return float(settings.transient_scale * (share * step_volts + _at_age(_DISTORTION_SHARE, age) * width * distortion))
+
+
+@kernel
+def local_share(source_ohm: complex, line_ohm: complex, remote_ohm: complex, distance_pu: float) -> complex:
+    """The share of a fault's superimposed current that flows through the relay."""
+    return ratio(remote_ohm + (1 - distance_pu) * line_ohm, source_ohm + line_ohm + remote_ohm)
+
+
+@kernel
+def _polarise(reading: Struct, now: Struct, settings: Struct, fault_type: int, fresh: bool, closed: bool) -> float:
+    """Choose the current that stands for the fault's, and return by what angle it may be off."""
+    loop, tilt = reading.loop, settings.tilt_rad
+    reading.fault_amperes, reading.source_ohm = reading.i, 0j
+    if not (settings.negative_sequence_polarisation and closed) or (fault_type == THREE_PHASE and not fresh):
+        return _SELF_POLARISED_TILT_RAD
+    weak_negative = size(now.di[2]) < 0.2 * size(now.di[0])
+    if loop < 3 and weak_negative:
+        reading.fault_amperes = 3 * now.di[0]
+        return float(2 * tilt)
+    sequence = 1 if fault_type == THREE_PHASE else 2
+    reading.source_ohm = -ratio(now.dv[sequence], now.di[sequence])
+    negative = now.di[2] * positive_in_loop(loop).conjugate()
+    if loop >= 3 and fresh and fault_type >= 6:
+        reading.fault_amperes = negative + now.di[1] * positive_in_loop(loop)
+        tilt += now.drift_amperes / size(now.di[1])
+    else:
+        reading.fault_amperes = negative * (3.0 if loop < 3 else 2.0)
+        tilt *= 2.0 if fault_type >= 6 else 1.0
+    # A source far from the line's angle is load or a converter, and the grid is far from homogeneous.
+    skew = cross(unit(reading.source_ohm + settings.z1_ohm), unit(settings.z1_ohm))
+    noise = (0.2 * settings.least_amperes + 0.003 * size(now.i1)) / (size(now.di[sequence]) + 1e-9)
+    return float(tilt + 0.3 * abs(skew) + noise)
+
+
+@kernel
+def _reactance_pu(v: complex, drop: complex, polarising: complex) -> float:
+    torque = cross(drop, polarising)
+    return max(min(cross(v, polarising) / torque, FAR_PU), -FAR_PU) if torque != 0 else FAR_PU
+
+
+@kernel
+def _mho_pu(reading: Struct, now: Struct, settings: Struct, frame: Struct, fresh: bool) -> float:
+    drop, polarising = settings.z1_ohm * reading.i, reading.v
+    if settings.memory_polarisation:
+        memory = now.v1_pre * max(1 - frame.age_cycles / (2 * _MEMORY_CYCLES), 0.0) if fresh else 0j
+        polarising = (now.v1 + memory) * positive_in_loop(reading.loop)
+        if size(now.v1 + memory) < 0.05 * settings.phase_volts:
+            # The memory has run out in a close-in fault, whose direction has been found and is held.
+            return size(reading.v) / (size(drop) + 1e-9)
+    torque = dot(drop, polarising)
+    return dot(reading.v, polarising) / torque if torque > 0 else FAR_PU
+
+
+@kernel
+def read_loop(
+    reading: Struct, now: Struct, settings: Struct, frame: Struct, fault_type: int, fresh: bool, closed: bool
+) -> None:
+    """`fresh`: the prefault reference still describes the grid. `closed`: no pole is open."""
+    loop = reading.loop = loop_of(fault_type)
+    v, i = loop_voltage(now.v, loop), loop_current(now.i, loop, settings.k0)
+    reading.v, reading.i, reading.loop_ohm = v, i, ratio(v, i)
+    tilt_rad = _polarise(reading, now, settings, fault_type, fresh, closed)
+    drop, local = settings.z1_ohm * i, reading.fault_amperes
+    reading.reactance_pu = reading.end_pu = _reactance_pu(v, drop, local)
+    if reading.source_ohm != 0:
+        at_end = ratio(local, local_share(reading.source_ohm, settings.z1_ohm, settings.remote_z1_ohm, 1.0))
+        reading.end_pu = _reactance_pu(v, drop, at_end)
+        for _ in range(3):
+            place_pu = min(max(reading.reactance_pu, 0.0), 1.0)
+            share = local_share(reading.source_ohm, settings.z1_ohm, settings.remote_z1_ohm, place_pu)
+            reading.fault_amperes = ratio(local, share)
+            reading.reactance_pu = _reactance_pu(v, drop, reading.fault_amperes)
+    torque = cross(drop, unit(reading.fault_amperes))
+    reading.facing, reading.pu_per_volt = torque > 0, 1 / (abs(torque) + 1e-9)
+    reading.blinder_ohm = cross(settings.z1_ohm, reading.loop_ohm) / settings.z1_ohm.imag
+    reading.mho_pu = _mho_pu(reading, now, settings, frame, fresh)
+    phase_volts = size(v) if loop < 3 else size(now.v[loop - 3]) + size(now.v[(loop - 2) % 3])
+    reading.static_pu = _RATIO_ERROR * phase_volts * reading.pu_per_volt
+    # If the fault were at the remote bus after all, this voltage would stand across it.
+    reading.tilt_pu = min(tilt_rad, 1.0) * abs(dot(v - drop, unit(reading.fault_amperes))) * reading.pu_per_volt
+    reading.transient_volts = transient_volts(settings, frame, loop)
+
+
+@kernel
+def fault_resistance_ohm(
+    now: Struct, settings: Struct, fault_type: int, distance_pu: float, loop_resistance_ohm: float
+) -> float:
+    """From the faulted loop's: between two phases it is twice that, and of two phases to ground it is the ground's."""
+    if not 6 <= fault_type < THREE_PHASE:
+        return max(loop_resistance_ohm, 0.0) * (2.0 if 3 <= fault_type < 6 else 1.0)
+    v = i = 0j
+    for phase in (fault_type - 6, (fault_type - 5) % 3):
+        v, i = v + now.v[phase] / 2, i + loop_current(now.i, phase, settings.k0) / 2
+    share = local_share(-ratio(now.dv[0], now.di[0]), settings.z0_ohm, settings.remote_z0_ohm, min(distance_pu, 1.0))
+    whole_ohm = ratio((v - distance_pu * settings.z1_ohm * i) * share, 3 * now.di[0]).real
+    return max(whole_ohm - loop_resistance_ohm / 2, 0.0)

@@ -1,0 +1,72 @@
+"""Phase selection by the angles between the sequence components of what the fault imposes.
+
+Each component is taken as ΔI·Z − ΔV: for a fault in front, the change of voltage at the far end. It has the angles
+of the fault's own currents, and stays large whether the source is strong (ΔI) or weak (ΔV).
+"""
+
+from models.fault_loops import THREE_PHASE, dot, positive_in_loop, unit
+from models.verdicts import REVERSE
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import size
+
+# A resistive fault's current leads a bolted one's by up to a right angle; this lies amid the usual ones.
+_RESISTIVE_LEAD = complex(0.9, 0.436)
+
+
+@kernel
+def imposed_volts(now: Struct, settings: Struct, sequence: int, direction: int) -> complex:
+    if direction == REVERSE:
+        return complex(-now.dv[sequence])
+    return complex((settings.z0_ohm if sequence == 0 else settings.z1_ohm) * now.di[sequence] - now.dv[sequence])
+
+
+@kernel
+def nearest_phase(turn: complex) -> int:
+    """The phase whose turn (1, a or a²) is nearest in angle."""
+    b, c = dot(turn, phase_turn(1)), dot(turn, phase_turn(2))
+    return 0 if turn.real >= max(b, c) else 1 if b >= c else 2
+
+
+@kernel
+def phase_turn(phase: int) -> complex:
+    """I2/I1 in a fault of this phase, minus I2/I1 in one between the other two, and I0/I2 in both."""
+    return positive_in_loop(phase).conjugate()
+
+
+@kernel
+def between_others(sound_phase: int, grounded: bool) -> int:
+    """The fault type between the two other phases."""
+    return (sound_phase + 1) % 3 + (6 if grounded else 3)
+
+
+@kernel
+def is_grounded(now: Struct, settings: Struct, frame: Struct) -> bool:
+    """A saturated CT also gives residual current, but distorts it and gives no residual voltage."""
+    v0, i0, i2 = size(now.dv[0]), size(now.di[0]), size(now.di[2])
+    by_voltage = v0 > 0.025 * size(now.dv[2]) + 0.002 * settings.phase_volts
+    saturated = max(frame.i_distortion - frame.i_noise - 0.03 * i2, 0.0)
+    return bool(by_voltage or i0 > 0.03 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
+
+
+@kernel
+def select_unbalanced(now: Struct, settings: Struct, frame: Struct, direction: int, fresh: bool) -> int:
+    """The fault type. Without a `fresh` reference, the positive-sequence voltage stands in for its change."""
+    negative, zero = imposed_volts(now, settings, 2, direction), imposed_volts(now, settings, 0, direction)
+    grounded = is_grounded(now, settings, frame)
+    to_zero = unit(zero * negative.conjugate())
+    if not fresh:
+        inside = now.v1 if direction == REVERSE else now.v1 - 0.5 * settings.z1_ohm * now.i1
+        to_positive = unit(negative * (inside * _RESISTIVE_LEAD).conjugate())
+    else:
+        to_positive = unit(negative * imposed_volts(now, settings, 1, direction).conjugate())
+    if not grounded:
+        return between_others(nearest_phase(-to_positive), False)
+    # Ground resistance turns I0 of two phases to ground by up to a right angle, so there it counts for less.
+    best, best_score, weight = THREE_PHASE, -9.0, 0.5 if fresh else 2.0
+    for phase in range(3):
+        along = dot(to_positive, phase_turn(phase))
+        one = along + weight * dot(to_zero, phase_turn(phase))
+        two = -along + weight * dot(to_zero, phase_turn(phase) * _RESISTIVE_LEAD)
+        if max(one, two) > best_score:
+            best, best_score = phase if one >= two else between_others(phase, True), max(one, two)
+    return best

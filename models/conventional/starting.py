@@ -1,0 +1,202 @@
+"""Decides whether there is a fault, which way it lies and of what type it is. Switching and swings start nothing."""
+
+import numpy as np
+
+from models.conventional.direction import sequence_direction, unbalance_direction
+from models.conventional.quantities import FRESH_CYCLES, centre_voltage_pu, cycles_disturbed, lowest_voltage_pu
+from models.conventional.selection import imposed_volts, select_unbalanced
+from models.conventional.swings import in_circle, in_load_area
+from models.fault_loops import THREE_PHASE, dot, loop_current, loop_voltage, unit
+from models.verdicts import FORWARD, NO_TYPE, REVERSE
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import negative, positive, size, squared
+
+# Switching moves a bus voltage by less than the first; no load drags it down by the second.
+_SHALLOW_PU, _DEEP_PU = 0.12, 0.45
+_LEAST_UNBALANCE_PU = 0.01
+# The centre voltage of a three-phase fault, which a swing only passes through.
+_ARC_PU = 0.25
+_STILL_CYCLES = 2.0
+
+# What the relay makes of one frame, whether or not it amounts to a fault.
+SIGHT = np.dtype(
+    [
+        ("fault_type", "i8"),
+        ("direction", "i8"),
+        ("fresh", "?"),  # the prefault reference is that of a healthy, calm grid, and recent
+        ("blocked", "?"),  # some supervision forbids zone 1
+    ],
+    align=True,
+)
+START = np.dtype(
+    [
+        ("referenced", "?"),  # the disturbance began on a healthy, live line
+        ("calm", "?"),  # and neither in a swing nor after another fault
+        ("sight", SIGHT),
+        ("evident", "?"),  # this frame shows a fault
+        ("likely", "?"),  # it may, but must be seen for longer
+        ("balanced", "?"),  # a three-phase fault is being followed
+        ("centre_pu", "f8"),  # as that fault had them
+        ("lowest_pu", "f8"),
+        ("depth_pu", "f8"),
+        ("unbalance_pu", "f8"),  # the present fault's highest
+        ("still_centre_pu", "f8"),
+        ("still_cycles", "f8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def take_reference(state: Struct, settings: Struct, frame: Struct, healthy: bool, swinging: bool) -> None:
+    """At a step. `healthy`: before it there was no fault, and no pole was open."""
+    state.still_cycles = 0.0
+    if frame.follow_on:
+        state.calm &= cycles_disturbed(frame) < 2.25
+        return
+    v1, i1 = positive(frame.v_pre), positive(frame.i_pre)
+    state.referenced = (
+        healthy and size(v1) > 0.2 * settings.phase_volts and size(negative(frame.v_pre)) < 0.2 * size(v1)
+    )
+    moving = size(frame.i1_drift) > 0.03 * size(i1) + 2 * settings.least_amperes
+    apart = lowest_voltage_pu(settings, v1, i1) < 0.6 and abs(centre_voltage_pu(settings, v1, i1)) < 0.5
+    state.calm = state.referenced and not (
+        (moving and swinging) or apart or size(frame.i1_drift) > 0.1 * size(i1) + 3 * settings.least_amperes
+    )
+
+
+@kernel
+def _balanced_direction(state: Struct, now: Struct, settings: Struct, frame: Struct) -> int:
+    changed = size(now.di[1]) > settings.least_amperes + now.drift_amperes
+    if state.sight.fresh:
+        return sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
+    drop = unit(settings.z1_ohm * now.i1)
+    if size(now.v1) > 0.04 * settings.phase_volts + 2 * frame.v_distortion and abs(dot(unit(now.v1), drop)) > 0.5:
+        return FORWARD if dot(now.v1, drop) > 0 else REVERSE
+    if state.balanced and state.sight.direction:
+        return int(state.sight.direction)
+    if not state.referenced or frame.age_cycles > 3:
+        return 0
+    # No voltage is left to go by, so the remembered EMF behind the relay must drive the current.
+    return sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
+
+
+@kernel
+def _dropped_as_a_fault(now: Struct, settings: Struct) -> bool:
+    """Whether a balanced step took more voltage, or took it more squarely, than load or switching does."""
+    near, far = now.v1_pre, now.v1_pre - settings.z1_ohm * now.i1_pre
+    near_change, far_change = now.dv[1], now.dv[1] - settings.z1_ohm * now.di[1]
+    before, change = (near, near_change) if squared(near_change) > squared(far_change) else (far, far_change)
+    drop = -dot(change, unit(before))
+    if not in_load_area(settings, now.v1, now.i1):
+        return bool(drop > _SHALLOW_PU * settings.phase_volts)
+    square = drop > 0.85 * size(change)
+    return bool(drop > (_SHALLOW_PU if square else _DEEP_PU + 0.1) * settings.phase_volts)
+
+
+@kernel
+def _stands_still(state: Struct, now: Struct, frame: Struct, cycles: float) -> bool:
+    """Swing unblocking: after a step the centre voltage rests at an arc's, where a swing's would pass on."""
+    unstepped = frame.steps == 0
+    if abs(now.centre_pu - state.still_centre_pu) > (0.008 if unstepped else 0.04) or state.still_cycles == 0:
+        state.still_centre_pu, state.still_cycles = now.centre_pu, 0.0
+    state.still_cycles += cycles
+    return bool(frame.steady or state.still_cycles >= (3 * _STILL_CYCLES if unstepped else _STILL_CYCLES))
+
+
+@kernel
+def _still_faulted(state: Struct, now: Struct, frame: Struct) -> bool:
+    """A step that clears a fault lifts the centre voltage. Without a step, swinging infeed may move it further."""
+    allowed = 0.08 if frame.age_cycles < 3 and (frame.follow_on or not state.sight.fresh) else 0.3
+    held = abs(now.centre_pu) < state.centre_pu + allowed and now.lowest_pu < state.lowest_pu + state.depth_pu / 2
+    return bool(held)
+
+
+@kernel
+def _look_balanced(state: Struct, now: Struct, settings: Struct, frame: Struct, cycles: float, opening: bool) -> None:
+    sight, age = state.sight, frame.age_cycles
+    sight.fault_type, sight.direction = THREE_PHASE, _balanced_direction(state, now, settings, frame)
+    flowing = size(now.i1) > 2 * settings.least_amperes
+    if state.balanced:
+        state.evident = flowing and _still_faulted(state, now, frame)
+    elif sight.fresh and state.unbalance_pu == 0:
+        state.likely = flowing and sight.direction != 0 and _dropped_as_a_fault(now, settings)
+        state.evident = state.likely and age >= (1.0 if now.lowest_pu < 1 - _DEEP_PU else 1.75)
+    elif age < FRESH_CYCLES or opening:
+        arc_pu = _ARC_PU if frame.steps > 0 else 0.06
+        state.likely = flowing and abs(now.centre_pu) < arc_pu and now.lowest_pu < 0.75
+        if state.likely and frame.steps > 0 and not frame.follow_on and state.referenced:
+            state.likely = abs(now.centre_pu) < abs(centre_voltage_pu(settings, now.v1_pre, now.i1_pre)) + 0.1
+        still = _stands_still(state, now, frame, cycles if state.likely and age >= 1 else 0.0)
+        state.evident = state.likely and still and settings.swing_unblocking
+    if state.evident and not state.balanced:
+        state.balanced, state.centre_pu, state.lowest_pu = True, abs(now.centre_pu), max(now.lowest_pu, 0.0)
+        state.depth_pu = max(min(size(now.v1_pre) / settings.phase_volts, 1.0), 0.9) - state.lowest_pu
+        state.depth_pu = max(state.depth_pu, _SHALLOW_PU)
+
+
+@kernel
+def _look_unbalanced(state: Struct, now: Struct, settings: Struct, frame: Struct, direction: int, held: bool) -> None:
+    """`held`: type and direction were found while the transients were gone and the reference was good."""
+    sight, age = state.sight, frame.age_cycles
+    if not held:
+        sight.direction = direction
+        fresh = sight.fresh and size(now.di[1]) > 3 * now.drift_amperes
+        sight.fault_type = select_unbalanced(now, settings, frame, direction, fresh)
+    level_pu = size(imposed_volts(now, settings, 2, direction)) / settings.phase_volts
+    # Inrush is unbalanced too, but rich in harmonics, and leaves the voltage up.
+    inrush = frame.i_distortion - frame.i_noise > 0.6 * (size(now.di[2]) + size(now.di[0])) and level_pu < 0.15
+    state.likely = level_pu > 0.2 * state.unbalance_pu or age > 3
+    state.evident = (
+        state.likely and (state.unbalance_pu > 0 or not inrush) and age >= (1.0 if level_pu > 0.15 else 1.75)
+    )
+    if state.evident:
+        state.unbalance_pu, state.balanced = max(state.unbalance_pu, level_pu), False
+
+
+@kernel
+def look(state: Struct, now: Struct, settings: Struct, frame: Struct, cycles: float, opening: bool) -> None:
+    """Fill `sight`, `evident` and `likely`. `opening`: the record has just begun, perhaps in a fault."""
+    sight = state.sight
+    sight.fresh = state.calm and cycles_disturbed(frame) <= FRESH_CYCLES
+    state.evident = state.likely = False
+    direction = unbalance_direction((now.dv[0], now.dv[2]), (now.di[0], now.di[2]), settings.z1_ohm)
+    unbalance = size(imposed_volts(now, settings, 2, direction))
+    if sight.fresh:
+        leak = 0.2 * min(size(imposed_volts(now, settings, 1, direction)), settings.phase_volts)
+    else:
+        # Off-nominal frequency and saturation leak positive sequence into the negative.
+        leak = 0.05 * size(now.v1) * (not state.referenced) + 0.07 * settings.line_ohm * size(now.i1)
+        leak = min(leak, 0.15 * settings.phase_volts) + (0.1 * settings.phase_volts if state.balanced else 0.0)
+        leak += 0.25 * frame.v_distortion
+    flowing = size(now.di[2]) + size(now.di[0]) > 0.5 * settings.least_amperes
+    if flowing and unbalance > leak + _LEAST_UNBALANCE_PU * settings.phase_volts:
+        held = state.unbalance_pu > 0 and 4 < frame.age_cycles < np.inf and 0 <= sight.fault_type < THREE_PHASE
+        _look_unbalanced(state, now, settings, frame, direction, held and not frame.steady)
+    elif state.unbalance_pu == 0 or frame.age_cycles < FRESH_CYCLES:
+        _look_balanced(state, now, settings, frame, cycles, opening)
+
+
+@kernel
+def look_beside_open_pole(state: Struct, now: Struct, settings: Struct, frame: Struct, is_open: Struct) -> None:
+    """With a pole open the sequence quantities mean nothing: only a sound loop that steps into zone 2 is a fault."""
+    sight, nearest = state.sight, np.inf
+    following = state.evident or frame.age_cycles < FRESH_CYCLES
+    sight.fresh, sight.fault_type, sight.direction = False, NO_TYPE, 0
+    for loop in range(6):
+        if following and not (is_open[loop % 3] or (loop >= 3 and is_open[(loop - 2) % 3])):
+            v, i = loop_voltage(now.v, loop), loop_current(now.i, loop, settings.k0)
+            # Polarised by the sound phases, so that a close-in fault has a direction.
+            forward = dot(settings.z1_ohm * i, v + 0.1 * loop_voltage(frame.v_pre, loop)) > 0
+            offset = v + 0.05 * settings.z1_ohm * i
+            inside = forward and in_circle(offset, i, (settings.reach_pu[1] + 0.05) * settings.z1_ohm)
+            if inside and size(i) > 5 * settings.least_amperes and size(v) / size(i) < nearest:
+                nearest, sight.fault_type, sight.direction = size(v) / size(i), loop, FORWARD
+    state.likely = sight.direction == FORWARD
+    state.evident = state.likely and frame.age_cycles >= 1.5
+
+
+@kernel
+def forget(state: Struct) -> None:
+    state.balanced = state.evident = state.likely = False
+    state.unbalance_pu = 0.0

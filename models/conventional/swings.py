@@ -1,0 +1,113 @@
+"""Names what balanced, smooth motion is: a power swing, a slipped pole or encroaching load.
+
+Blocking does not wait for a name: a balanced impedance that entered a zone without a fault's step never picks up.
+"""
+
+import math
+
+import numpy as np
+
+from models.conventional.quantities import centre_voltage_pu
+from models.fault_loops import dot, unit
+from models.verdicts import LOAD, NO_EVENT, SWING
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import negative, positive, ratio, size, squared
+
+# The load blinder: no load draws more than this, at a lower voltage or a worse power factor.
+LEAST_LOAD_OHM = 28.0
+LOWEST_LOAD_PU = 0.55
+LOAD_ANGLE_RAD = math.radians(50)
+_LOAD_COSINE = math.cos(LOAD_ANGLE_RAD)
+# Sources 140° apart. No load is carried at such an angle.
+_DEEP_PU = 0.35
+_OUTER_ZONE = 1.3
+_SWING_HOLD_S = 1.0
+
+SWINGS = np.dtype(
+    [
+        ("event", "i8"),
+        ("out_of_step", "?"),
+        ("swing_until_s", "f8"),
+        ("loop_ohm", "c16"),
+        ("looks", "i8"),  # in the present smooth stretch
+        ("amperes", "f8"),  # the current, signed as the power flows
+        ("low", "f8"),
+        ("high", "f8"),
+        ("heading", "f8"),  # +1 or −1 once the current has moved far
+        ("side", "f8"),  # of the line on which the impedance last lay
+        ("side_amperes", "f8"),
+        ("crossing_amperes", "f8"),
+        ("first_centre_pu", "f8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def in_load_area(settings: Struct, v1: complex, i1: complex) -> bool:
+    volts, amperes = size(v1), size(i1)
+    high = volts > LOWEST_LOAD_PU * settings.phase_volts and volts > LEAST_LOAD_OHM * amperes
+    return bool(high and abs(dot(v1, i1)) > _LOAD_COSINE * volts * amperes)
+
+
+@kernel
+def in_circle(v: complex, i: complex, reach_ohm: complex) -> bool:
+    """Whether V/I is inside the plain mho circle through the origin and `reach_ohm`."""
+    return dot(reach_ohm * i, v) > squared(v)
+
+
+@kernel
+def _turned_back(state: Struct, settings: Struct, amperes: float) -> bool:
+    """Whether the current has retraced part of a long, smooth move. Load ramps go one way."""
+    state.low, state.high = min(state.low, amperes), max(state.high, amperes)
+    far = 0.3 * settings.surge_amperes + 0.1 * min(abs(state.low), abs(state.high))
+    if state.heading == 0:
+        if state.high - state.low > far:
+            state.heading = 1.0 if amperes == state.high else -1.0
+        return False
+    back = state.high - amperes if state.heading > 0 else amperes - state.low
+    if back < 0.25 * far + 0.05 * (state.high - state.low):
+        return False
+    state.low, state.high = (amperes, state.high) if state.heading > 0 else (state.low, amperes)
+    state.heading = -state.heading
+    return True
+
+
+@kernel
+def _slipped(state: Struct, centre_pu: float, amperes: float) -> bool:
+    """Whether the impedance has crossed the line's axis at the current's peak; at its trough the sources are in step."""
+    if abs(centre_pu) < 0.2:
+        state.crossing_amperes = max(state.crossing_amperes, amperes)
+        return False
+    slipped = centre_pu * state.side < 0 and state.crossing_amperes > max(amperes, state.side_amperes)
+    state.side, state.side_amperes, state.crossing_amperes = centre_pu, amperes, 0.0
+    return bool(slipped)
+
+
+@kernel
+def watch_swings(state: Struct, settings: Struct, frame: Struct, busy: bool) -> None:
+    """Call it four times a cycle. `busy`: a fault, an open pole or lost potential is being seen."""
+    v1, i1 = positive(frame.v), positive(frame.i)
+    amperes, centre_pu = size(i1), centre_voltage_pu(settings, v1, i1)
+    unbalanced = squared(negative(frame.i)) > (0.2 * amperes + 2 * settings.least_amperes) ** 2
+    state.loop_ohm = ratio(v1, i1)
+    if busy or unbalanced or frame.age_cycles < 2:
+        state.looks, state.event = 0, SWING if frame.time_s < state.swing_until_s else NO_EVENT
+        return
+    # Active current alone falls again past 90°, so its size is completed with the reactive current's.
+    signed = amperes * max(min(3 * dot(unit(v1), unit(i1)), 1.0), -1.0)
+    if state.looks == 0:
+        state.low = state.high = signed
+        state.heading = state.side = state.crossing_amperes = 0.0
+        state.first_centre_pu = centre_pu
+    state.looks += 1
+    heavy = amperes > 10 * settings.least_amperes
+    near = in_circle(v1, i1, _OUTER_ZONE * settings.reach_pu[2] * settings.z1_ohm)
+    depressed = near or size(v1) < 0.7 * settings.phase_volts
+    deep = heavy and depressed and abs(centre_pu) < _DEEP_PU and abs(centre_pu - state.first_centre_pu) > 0.05
+    slipped = _slipped(state, centre_pu, amperes) and heavy and state.high - state.low > 0.1 * amperes
+    if _turned_back(state, settings, signed) or deep or slipped:
+        state.swing_until_s = frame.time_s + _SWING_HOLD_S
+    state.out_of_step = slipped or (state.out_of_step and frame.time_s < state.swing_until_s)
+    encroaching = heavy and state.looks > 2 and (near or size(v1) < settings.reach_pu[2] * settings.line_ohm * amperes)
+    state.event = SWING if frame.time_s < state.swing_until_s else LOAD if encroaching else NO_EVENT

@@ -1,0 +1,70 @@
+"""Puts the relay's state into a verdict: the event, the element to name, and the fault's place."""
+
+import numpy as np
+
+from models.conventional.reach import fault_resistance_ohm
+from models.conventional.zones import distance_pu
+from models.elements import Element, Note
+from models.fault_loops import THREE_PHASE
+from models.verdicts import FAULT, FORWARD, LOAD, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, clear
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import ratio, size
+
+
+@kernel
+def _put_place(state: Struct, settings: Struct, verdict: Struct) -> None:
+    reading = state.reading
+    place_pu = max(reading.reactance_pu, 0.0)
+    # The zones allow for the worst of each error; nine times in ten it is much less.
+    transient_pu = reading.transient_volts * reading.pu_per_volt
+    error_pu = 0.006 + 0.035 * place_pu + 0.6 * reading.tilt_pu + 0.7 * reading.static_pu + 0.3 * transient_pu
+    hidden_pu = 0.0
+    if settings.capacitor_pu > 0 and not place_pu + settings.capacitor_pu < settings.capacitor_position_pu:
+        hidden_pu = settings.capacitor_pu
+        verdict.notes |= Note.SERIES_CAPACITOR.value
+    verdict.distance_pu = place_pu
+    verdict.low_pu, verdict.high_pu = max(place_pu - error_pu, 0.0), place_pu + error_pu + hidden_pu
+    loop_ohm = ratio(reading.v - place_pu * settings.z1_ohm * reading.i, reading.fault_amperes).real
+    verdict.resistance_ohm = fault_resistance_ohm(state.now, settings, verdict.fault_type, place_pu, loop_ohm)
+    if reading.source_ohm != 0:
+        verdict.source_ratio = size(reading.source_ohm) / settings.line_ohm
+
+
+@kernel
+def _holding_element(state: Struct, settings: Struct, verdict: Struct) -> int:
+    if verdict.direction != FORWARD and state.zone == 0:
+        return Element.REVERSE_FAULT.value if verdict.direction == REVERSE else Element.NO_DIRECTION.value
+    if state.zone == 0:
+        return Element.OUT_OF_ZONES.value
+    held = distance_pu(state.reading, settings) <= settings.reach_pu[0]
+    return Element.ZONE1_SECURITY.value if held else Element.ZONE_TIMER.value
+
+
+@kernel
+def put_fault(state: Struct, settings: Struct, frame: Struct, verdict: Struct) -> None:
+    sight = state.start.sight
+    clear(verdict)
+    verdict.event, verdict.fault_type = FAULT, sight.fault_type
+    verdict.direction = (
+        FORWARD if state.element == Element.SWITCH_ONTO_FAULT.value and state.tripped else sight.direction
+    )
+    verdict.trip, verdict.zone = state.tripped, state.tripped if state.tripped else state.zone
+    verdict.element = state.element if state.tripped else _holding_element(state, settings, verdict)
+    verdict.loop_ohm, verdict.open_poles = state.reading.loop_ohm, state.poles.count
+    if verdict.direction == FORWARD:
+        verdict.margin = state.margin_pu
+        _put_place(state, settings, verdict)
+        if verdict.fault_type == THREE_PHASE and frame.steps == 0:
+            verdict.resistance_ohm = np.nan
+
+
+@kernel
+def put_no_fault(state: Struct, verdict: Struct) -> None:
+    swings = state.swings
+    clear(verdict)
+    verdict.open_poles, verdict.out_of_step = state.poles.count, swings.out_of_step
+    if state.potential.lost:
+        verdict.event, verdict.element = LOSS_OF_POTENTIAL, Element.LOSS_OF_POTENTIAL.value
+    elif swings.event != NO_EVENT:
+        verdict.event, verdict.loop_ohm = swings.event, swings.loop_ohm
+        verdict.element = Element.LOAD_BLINDER.value if swings.event == LOAD else Element.SWING_BLOCKING.value

@@ -1,0 +1,90 @@
+"""The three zones, the fast incremental-quantity element, and the reach on a series-compensated line."""
+
+import math
+
+from models.fault_loops import loop_current, loop_voltage, positive_in_loop
+from relaying.compiled import Struct, kernel
+from relaying.measuring.frames import size
+
+# Every error that the relay can bound must leave a zone-1 fault short of this; the rest is for the line's data.
+_LINE_END_PU = 0.94
+# Transients may carry zone 1 this far past its reach.
+_TRANSIENT_OVERREACH = 0.03
+# Of the capacitor's reactance: the subsynchronous spiral round the settled impedance.
+_SPIRAL = 0.3
+BLINDER_WIDENING = (1.0, 1.25, 1.5)
+LEFT_BLINDER = 0.25  # of the reach
+
+
+@kernel
+def varistor_reactance(current_pu: float) -> float:
+    """The share of a series capacitor's reactance that is left at this multiple of its varistor's protective current.
+
+    Goldsworthy's linearised model (IEEE Transactions on Power Systems, 1987).
+    """
+    if current_pu <= 0.98:
+        return 1.0
+    return min(max(0.1010 - 0.005749 * current_pu + 2.088 * math.exp(-0.8566 * current_pu), 0.0), 1.0)
+
+
+@kernel
+def compensated_share(now: Struct, settings: Struct, frame: Struct, loop: int) -> float:
+    """The share of the line's impedance at which a series capacitor may make the remote bus appear."""
+    if settings.capacitor_pu == 0:
+        return 1.0
+    amperes = size(now.i[loop]) if loop < 3 else min(size(now.i[loop - 3]), size(now.i[(loop - 2) % 3]))
+    left = settings.capacitor_pu * varistor_reactance(amperes / settings.varistor_amperes)
+    return max(1 - left * (1.0 if frame.steady else 1 + _SPIRAL), 0.0)
+
+
+@kernel
+def distance_pu(reading: Struct, settings: Struct) -> float:
+    """The shortest reach that would see the fault."""
+    return float(reading.mho_pu if settings.mho else reading.reactance_pu)
+
+
+@kernel
+def within(reading: Struct, settings: Struct, reach_pu: float, widening: float) -> bool:
+    """Whether the loop is inside a zone's characteristic."""
+    reach_ohm = reach_pu * settings.line_ohm
+    if not -0.5 * reach_pu - settings.capacitor_pu <= distance_pu(reading, settings) <= reach_pu:
+        return False
+    if settings.mho:
+        return True
+    # Between phases the loop holds half of the fault's resistance.
+    right_ohm = widening * settings.resistive_reach_ohm * (1.0 if reading.loop < 3 else 0.5)
+    left_ohm = LEFT_BLINDER * reach_ohm
+    return bool(reading.facing and -left_ohm <= reading.blinder_ohm <= max(right_ohm, left_ohm))
+
+
+@kernel
+def zone1_margin_pu(reading: Struct, settings: Struct, share: float, unsteady_pu: float) -> float:
+    """How far inside zone 1 the fault is once every error is allowed for; negative outside.
+
+    `share` is from `compensated_share`, and `unsteady_pu` is how much the measured distance has lately moved.
+    """
+    reach_pu, measured_pu = share * settings.reach_pu[0], distance_pu(reading, settings)
+    if not within(reading, settings, reach_pu, 1.0):
+        return min(reach_pu - measured_pu, -1e-9)
+    transient_pu = reading.transient_volts * reading.pu_per_volt + unsteady_pu
+    margin_pu = reach_pu - measured_pu - max(transient_pu - _TRANSIENT_OVERREACH * reach_pu, 0.0)
+    if settings.secure_resistive_reach:
+        end_pu = share * max(_LINE_END_PU, settings.reach_pu[0] + _LINE_END_PU - 0.8)
+        worst_pu = reading.end_pu + math.hypot(reading.tilt_pu, reading.static_pu) + 0.5 * transient_pu
+        margin_pu = min(margin_pu, end_pu - worst_pu)
+    return float(margin_pu)
+
+
+@kernel
+def incremental_margin_pu(reading: Struct, now: Struct, settings: Struct, frame: Struct, share: float) -> float:
+    """By how much the change of voltage at the reach exceeds all that there was to lose, in line lengths.
+
+    No fault beyond the reach, whatever its resistance, can take away more than the prefault voltage.
+    """
+    loop, reach_ohm = reading.loop, share * settings.reach_pu[0] * settings.z1_ohm
+    v_pre, i_pre = loop_voltage(frame.v_pre, loop), loop_current(frame.i_pre, loop, settings.k0)
+    change = size(reading.v - v_pre - reach_ohm * (reading.i - i_pre))
+    before = max(size(v_pre - reach_ohm * i_pre), size(v_pre - settings.z1_ohm * i_pre))
+    drift = 2 * settings.line_ohm * now.drift_amperes * size(positive_in_loop(loop))
+    spare = change - 1.03 * before - reading.transient_volts - drift
+    return float(spare / (settings.line_ohm * size(reading.i - i_pre) + 1e-9))
