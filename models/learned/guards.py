@@ -47,7 +47,8 @@ def permit(
     state, line, look = states[0], lines[0], 0
     for row in range(len(frames)):
         frame, backstop = frames[row], conventional[row]
-        if frame.steps != state.steps and not frame.follow_on and (note := _reference_note(line, limits[0], frame)):
+        note = _reference_note(line, limits[0], frame) if frame.steps != state.steps and not frame.follow_on else 0
+        if note:
             _fall_back(state, note, frame, 7.0)
         state.steps = frame.steps
         if backstop.open_poles > 0 or (frame.steps == 0 and backstop.event == FAULT):

@@ -25,7 +25,7 @@ LOGIC = np.dtype(
         ("faulted", "?"),
         ("tripped", "i8"),
         ("doubt", "f8"),  # the fault is over when this reaches 1
-        ("picked_up", "?", 3),
+        ("picked_up", "u1", 3),
         ("since_s", "f8", 3),
         ("zone_doubt", "f8", 3),
         ("stress", "i8"),
