@@ -1,4 +1,4 @@
-"""Circuits that are specified rather than drawn: build a `Grid`, add faults and openings to it, and take its records."""
+"""Circuits that are specified, not drawn: build a `Grid`, add faults and openings to it, and take its records."""
 
 import math
 from dataclasses import replace

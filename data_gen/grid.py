@@ -51,6 +51,12 @@ class Line:
     def circuits(self) -> int:
         return 1 if self.mutual_ohm is None else 2
 
+    @property
+    def reactor_ohm(self) -> tuple[complex, complex]:
+        """Z1 and Z0 of the reactor at each end; a neutral reactor raises Z0."""
+        z1_ohm = (0.005 + 1j) * 2 / (self.reactor_pu * self.b1_s)
+        return z1_ohm, 1.8 * z1_ohm
+
 
 @dataclass
 class Source:

@@ -52,6 +52,9 @@ class Label:
     refault_s: float = math.nan
     # When anything else was switched: a load, a capacitor, a fuse, the line itself.
     switching_s: float = math.nan
+    # An earlier fault, off the line, whose swing the described fault strikes in: its start, and when all of it is gone.
+    earlier_fault_s: float = math.nan
+    earlier_cleared_s: float = math.nan
     duration_s: float = math.nan
     source_ratio: float = math.nan
     slip_hz: float = math.nan

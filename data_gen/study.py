@@ -1,6 +1,7 @@
 """The study file: which cases to make, how many, and what to ask of the model trained on them."""
 
 import hashlib
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +13,7 @@ from relaying.relay import Relay, load_relay
 from relaying.tables import Table, read_toml, validate
 
 STUDIES = Path(__file__).with_name("studies")
+MOST_LINES = 500
 
 Count = Annotated[int, Strict(), Field(ge=0, le=100_000_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -28,6 +30,12 @@ def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("should be [lowest, highest], or one number")
     return value
+
+
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .-]{0,79}", name):
+        raise ValueError("may hold up to 80 letters, digits, spaces and . _ - since it names folders")
+    return name
 
 
 def _within(lowest: float, highest: float) -> AfterValidator:
@@ -137,7 +145,7 @@ class Study(Table):
     """`relay` and `network` hold the content of the user's files, so a stored study stands on its own."""
 
     format_version: Literal[1] = 1
-    name: str = Field(default="study", pattern=r"^\w[\w .-]*$", max_length=80)
+    name: Annotated[str, AfterValidator(_plain_name)] = "study"
     seed: Annotated[int, Strict()] = Field(default=1, ge=0, lt=2**63)
     relay: Relay | None = None
     network: Network | None = None
@@ -162,9 +170,6 @@ class Study(Table):
     def cases_digest(self) -> str:
         """The same for two studies that make the same cases."""
         return hashlib.sha256(self.model_dump_json(exclude={"name", "training"}).encode()).hexdigest()[:16]
-
-
-MOST_LINES = 2000
 
 
 def load_study(path: str | Path) -> Study:

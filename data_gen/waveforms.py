@@ -39,6 +39,8 @@ SCENES: dict[str, Callable[[Draw, Study], Scene]] = {
 _SAMPLES_PER_CYCLE = {8: 1.5, 10: 1, 12: 2, 16: 5, 20: 17, 24: 14, 32: 22, 40: 8, 48: 8, 64: 14, 80: 3, 96: 2, 128: 2.5}
 # Recorders that sample at a round rate whatever the system's frequency.
 _ROUND_RATES_HZ = (1000, 1200, 1500, 1600, 2000, 2400, 3000, 4000, 5000)
+# Surge arresters are not modelled, so the rare case that would need them is drawn again.
+_MOST_VOLTAGE_PU, _ATTEMPTS = 3.0, 30
 
 
 def draw_sample_rate_hz(draw: Draw, study: Study, frequency_hz: float) -> float:
@@ -136,6 +138,9 @@ def _outcome(scene: Scene, primary: Waveforms) -> dict[str, Any]:
         times_s = [primary.opened_s[order][pole] for order in scene.feeding for pole in fault.phases]
     past_s = [time_s for time_s in times_s if time_s <= scene.duration_s]
     facts = {"clearing_s": min(past_s, default=math.nan), "cleared_s": max(past_s) if past_s == times_s else math.nan}
+    if "earlier_fault_s" in scene.facts:
+        opened_s = [time_s for poles in primary.opened_s for time_s in poles.values()]
+        facts["earlier_cleared_s"] = max(opened_s or primary.extinct_s[0])
     common_point = len(fault.fault_type) == 3 and fault.fault_type.endswith("G")
     if fault.arc_v and not common_point and math.isfinite(arc_ohm := primary.arc_ohm[scene.fault]):
         facts["resistance_ohm"] = arc_ohm
@@ -178,7 +183,11 @@ def waveform_case(study: Study, family: str, index: int) -> Case:
     if family not in SCENES:
         raise InputError("", "family", f"{family!r} is unknown", f"The families are {', '.join(FAMILIES)}.")
     draw = Draw(study.seed, family, index)
-    scene = SCENES[family](draw, study)
-    sample_rate_hz = draw_sample_rate_hz(draw, study, scene.grid.frequency_hz)
-    primary = simulate(scene.grid, scene.duration_s, step_for(sample_rate_hz, _longest_step_s(scene)))
-    return recorded_case(scene, primary, sample_rate_hz, f"{family}-{index:06}", family)
+    for _ in range(_ATTEMPTS):
+        scene = SCENES[family](draw, study)
+        sample_rate_hz = draw_sample_rate_hz(draw, study, scene.grid.frequency_hz)
+        primary = simulate(scene.grid, scene.duration_s, step_for(sample_rate_hz, _longest_step_s(scene)))
+        if np.abs(primary.values[:3]).max() < _MOST_VOLTAGE_PU * math.sqrt(2) * scene.grid.phase_volts:
+            return recorded_case(scene, primary, sample_rate_hz, f"{family}-{index:06}", family)
+    problem = f"every circuit drawn for {family!r} resonates, to over {_MOST_VOLTAGE_PU:g} times the nominal voltage"
+    raise InputError(study.name, "ranges", problem, "Check the line's data, or allow stronger sources.")

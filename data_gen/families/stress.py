@@ -194,7 +194,7 @@ def _strike_in_stress(scene: Scene, start_s: float) -> None:
         where, at = "line", faults.on_line(scene, draw.uniform(0.01, 0.99))
     scene.feeding = []
     if grid.faults and grid.faults[0].start_s > 0:
-        scene.facts = {"switching_s": grid.faults[0].start_s}
+        scene.facts = {"earlier_fault_s": grid.faults[0].start_s}
     faults.strike(scene, at, start_s, 3 if where == "ahead" else 2, faults.OFTEN_THREE_PHASES)
 
 
@@ -258,7 +258,7 @@ def _grow_load(scene: Scene, shape: Array, step_s: float | None) -> None:
     network = nodal(grid, scene.duration_s)
     rest_v = np.linalg.solve(network.admittance_s, injections_a(grid, grid.buses).sum(axis=1))
     drop_ohm = per_ampere(network, line.end)
-    load_ohm = drop_ohm[line.end].imag * scene.draw.polar(1.0, scene.draw.uniform(5, 42)) / np.linspace(1e-3, 1.2, 60)
+    load_ohm = abs(drop_ohm[line.end]) * scene.draw.polar(1.0, scene.draw.uniform(5, 42)) / np.linspace(1e-3, 1.2, 60)
     volts = rest_v[:, None] - np.outer(drop_ohm, rest_v[line.end] / (load_ohm + drop_ohm[line.end]))
     final_ohm = load_ohm.item(_deep_enough(scene, volts[line.start], network.relay_s @ volts, volts[line.end]))
     if step_s is not None:

@@ -11,22 +11,33 @@ from relaying.loops import Phasors
 
 
 class OpenDss:
-    """A circuit built element by element. OpenDSS keeps one circuit, so a new one replaces the last."""
+    """A circuit built element by element. OpenDSS keeps one circuit, so a new one replaces the last.
+
+    Giving an element again edits it, which is the quickest way to solve many cases of one layout.
+    """
 
     def __init__(self, frequency_hz: float = 60) -> None:
         self._dss = peer("opendssdirect")
         self._frequency_hz = frequency_hz
         self._commands = ["clear", f"set DefaultBaseFrequency={frequency_hz!r}"]
-        self._sources = 0
+        self._defined: set[str] = set()
+        self._faults: list[str] = []
+
+    def _define(self, element: str, values: str) -> None:
+        verb = "edit" if element in self._defined else "new"
+        self._defined.add(element)
+        self._commands.append(f"{verb} {element} {values}")
 
     def source(self, bus: str, emf_v: complex, z1_ohm: complex, z0_ohm: complex) -> None:
-        kind = "vsource" if self._sources else "circuit"
-        self._sources += 1
+        if not self._defined:
+            self._define("circuit.case", "")
+            self._commands.append("disable vsource.source")
         z1, z0 = complex(z1_ohm), complex(z0_ohm)
-        self._commands.append(
-            f"new {kind}.s{self._sources} bus1={bus} basekv={float(abs(emf_v)) * math.sqrt(3) / 1e3!r} pu=1 "
+        self._define(
+            f"vsource.{bus}",
+            f"bus1={bus} basekv={float(abs(emf_v)) * math.sqrt(3) / 1e3!r} pu=1 "
             f"angle={math.degrees(cmath.phase(emf_v))!r} frequency={self._frequency_hz!r} "
-            f"Z1=[{z1.real!r},{z1.imag!r}] Z2=[{z1.real!r},{z1.imag!r}] Z0=[{z0.real!r},{z0.imag!r}]"
+            f"Z1=[{z1.real!r},{z1.imag!r}] Z2=[{z1.real!r},{z1.imag!r}] Z0=[{z0.real!r},{z0.imag!r}]",
         )
 
     def line(
@@ -34,9 +45,10 @@ class OpenDss:
     ) -> None:
         """One pi section."""
         z1, z0 = complex(z1_ohm), complex(z0_ohm)
-        self._commands.append(
-            f"new line.{name} bus1={start} bus2={end} length=1 r1={z1.real!r} x1={z1.imag!r} r0={z0.real!r} "
-            f"x0={z0.imag!r} c1={float(c1_f) * 1e9!r} c0={float(c0_f) * 1e9!r}"
+        self._define(
+            f"line.{name}",
+            f"bus1={start} bus2={end} length=1 r1={z1.real!r} x1={z1.imag!r} r0={z0.real!r} "
+            f"x0={z0.imag!r} c1={float(c1_f) * 1e9!r} c0={float(c0_f) * 1e9!r}",
         )
 
     def fault(self, bus: str, fault_type: FaultType, fault_ohm: float, phase_ohm: float) -> None:
@@ -48,10 +60,22 @@ class OpenDss:
             resistors = [(nodes[0], 4, phase_ohm), (nodes[1], 4, phase_ohm), (4, 0, fault_ohm)]
         else:
             resistors = [(nodes[0], nodes[1], fault_ohm)]
-        self._commands += [
-            f"new fault.f{start} phases=1 bus1={bus}.{start} bus2={bus}.{end} r={float(ohm)!r}"
-            for start, end, ohm in resistors
-        ]
+        for start, end, ohm in resistors:
+            self._faults.append(name := f"fault.f{start}")
+            self._define(name, f"phases=1 bus1={bus}.{start} bus2={bus}.{end} r={float(ohm)!r} enabled=yes")
+
+    def clear_fault(self) -> None:
+        self._commands += [f"disable {name}" for name in self._faults]
+        self._faults = []
+
+    def coupled_lines(self, name: str, start: str, end: str, z_ohm: Phasors) -> None:
+        """Any number of conductors with this impedance matrix and no capacitance. The buses list their nodes."""
+        r, x, c = (
+            " | ".join(" ".join(map(repr, row[: k + 1])) for k, row in enumerate(part.tolist()))
+            for part in (z_ohm.real, z_ohm.imag, 0 * z_ohm.real)
+        )
+        values = f"phases={len(z_ohm)} bus1={start} bus2={end} length=1 rmatrix=[{r}] xmatrix=[{x}] cmatrix=[{c}]"
+        self._define(f"line.{name}", values)
 
     def solve(self, line: str) -> tuple[Phasors, Phasors]:
         """Voltages at the start of `line`, and the currents into it."""

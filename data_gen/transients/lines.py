@@ -10,8 +10,6 @@ from data_gen.transients.circuit import NEVER, Branch, Circuit, Gate, Terminals,
 _HALF = math.sqrt(0.5)
 # Over the capacitor's reactance: the slope of a conducting varistor, and the damping circuit of the bypass.
 _VARISTOR_SLOPE, _BYPASS_DAMPING = 0.015, 0.03
-# A neutral reactor raises a shunt reactor's zero-sequence reactance.
-_REACTOR_QUALITY, _REACTOR_ZERO_RATIO = 200, 1.8
 
 # The first node of each circuit at one place along a line.
 Buses = Sequence[int]
@@ -101,8 +99,8 @@ def add_line(
             here = ahead
         found[place] = here
     if line.reactor_pu:
-        reactor_ohm = 2 / (line.reactor_pu * line.b1_s)
+        z1_ohm, z0_ohm = line.reactor_ohm
         for bus in (*start, *end):
-            for k, ohm in enumerate((reactor_ohm, reactor_ohm, _REACTOR_ZERO_RATIO * reactor_ohm)):
-                circuit.branch(node(bus + k), Branch(ohm / _REACTOR_QUALITY, ohm / omega))
+            for k, z_ohm in enumerate((z1_ohm, z1_ohm, z0_ohm)):
+                circuit.branch(node(bus + k), Branch(z_ohm.real, z_ohm.imag / omega))
     return found
