@@ -111,7 +111,7 @@ def _read(state: Struct, settings: Struct, frame: Struct) -> float:
 @kernel
 def _zone1(state: Struct, settings: Struct, frame: Struct, forward: bool, unsteady_pu: float) -> None:
     start, reading, age = state.start, state.reading, frame.age_cycles
-    share = compensated_share(state.now, settings, frame, reading.loop)
+    share = compensated_share(state.now.i, settings, frame, reading.loop)
     first = start.sight.fresh and not frame.follow_on
     margin_pu = zone1_margin_pu(reading, settings, share, unsteady_pu)
     element = Element.MHO_ZONE1.value if settings.mho else Element.QUADRILATERAL_ZONE1.value
@@ -144,6 +144,7 @@ def _backup_zones(state: Struct, settings: Struct, frame: Struct, forward: bool)
     for zone in (2, 1):
         reach_pu = settings.reach_pu[zone]
         seen = forward and start.evident and not loaded and within(reading, settings, reach_pu, BLINDER_WIDENING[zone])
+        seen &= zone == 1 or settings.symmetrical_zone3 or start.sight.fault_type != THREE_PHASE
         if seen and not state.picked_up[zone]:
             state.picked_up[zone] = True
             # The time that it took to be sure of a fault counts, but never from before its step.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from models.fault_loops import THREE_PHASE, cross, dot, loop_current, loop_of, loop_voltage, positive_in_loop, unit
+from models.location import local_share
 from relaying.compiled import Struct, kernel
 from relaying.measuring.frames import ratio, size
 
@@ -64,12 +65,6 @@ def transient_volts(settings: Struct, frame: Struct, loop: int) -> float:
     distortion = v_distortion + 0.3 * settings.line_ohm * max(frame.i_distortion - frame.i_noise, 0.0)
     width = 1.0 if loop < 3 else 1.732
     return float(settings.transient_scale * (share * step_volts + _at_age(_DISTORTION_SHARE, age) * width * distortion))
-
-
-@kernel
-def local_share(source_ohm: complex, line_ohm: complex, remote_ohm: complex, distance_pu: float) -> complex:
-    """The share of a fault's superimposed current that flows through the relay."""
-    return ratio(remote_ohm + (1 - distance_pu) * line_ohm, source_ohm + line_ohm + remote_ohm)
 
 
 @kernel
@@ -145,18 +140,3 @@ def read_loop(
     # If the fault were at the remote bus after all, this voltage would stand across it.
     reading.tilt_pu = min(tilt_rad, 1.0) * abs(dot(v - drop, unit(reading.fault_amperes))) * reading.pu_per_volt
     reading.transient_volts = transient_volts(settings, frame, loop)
-
-
-@kernel
-def fault_resistance_ohm(
-    now: Struct, settings: Struct, fault_type: int, distance_pu: float, loop_resistance_ohm: float
-) -> float:
-    """From the faulted loop's: between two phases it is twice that, and of two phases to ground it is the ground's."""
-    if not 6 <= fault_type < THREE_PHASE:
-        return max(loop_resistance_ohm, 0.0) * (2.0 if 3 <= fault_type < 6 else 1.0)
-    v = i = 0j
-    for phase in (fault_type - 6, (fault_type - 5) % 3):
-        v, i = v + now.v[phase] / 2, i + loop_current(now.i, phase, settings.k0) / 2
-    share = local_share(-ratio(now.dv[0], now.di[0]), settings.z0_ohm, settings.remote_z0_ohm, min(distance_pu, 1.0))
-    whole_ohm = ratio((v - distance_pu * settings.z1_ohm * i) * share, 3 * now.di[0]).real
-    return max(whole_ohm - loop_resistance_ohm / 2, 0.0)

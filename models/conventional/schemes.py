@@ -30,11 +30,11 @@ class Mho(Conventional):
     """Circles polarised by the remembered positive-sequence voltage."""
 
     def __init__(self, relay: Relay, bundle: Bundle) -> None:
-        super().__init__(settings_of(relay, tuned_in(bundle), True))
+        super().__init__(settings_of(relay, tuned_in(bundle), "mho"))
 
 
 class Quadrilateral(Conventional):
     """A reactance line polarised by negative-sequence current, between two blinders."""
 
     def __init__(self, relay: Relay, bundle: Bundle) -> None:
-        super().__init__(settings_of(relay, tuned_in(bundle)))
+        super().__init__(settings_of(relay, tuned_in(bundle), "quadrilateral"))

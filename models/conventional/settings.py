@@ -1,6 +1,5 @@
 """A relay file as the conventional kernels use it."""
 
-import cmath
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.bundle import Bundle
+from models.location import remote_source_ohm
 from relaying.errors import InputError
 from relaying.measuring.front_end import least_amperes
 from relaying.relay import Relay, Supervision
 
 # A typical overhead line's. It gives the size of load where the relay file says nothing of it.
 SURGE_OHM = 330.0
+# Paladhi and Pradhan's fixed zone reaches 67% where the adaptive one reaches 80%.
+FIXED_ZONE_SHARE = 0.67 / 0.8
 
 
 class Tuned(NamedTuple):
@@ -44,6 +46,8 @@ def tuned_in(bundle: Bundle) -> Tuned:
 SETTINGS = np.dtype(
     [
         ("mho", "?"),
+        ("symmetrical_zone3", "?"),
+        ("half_cycle", "?"),
         ("cvt", "?"),
         ("phase_volts", "f8"),
         ("least_amperes", "f8"),
@@ -69,23 +73,16 @@ SETTINGS = np.dtype(
 )
 
 
-def remote_source_ohm(relay: Relay) -> tuple[complex, complex]:
-    """Z1 and Z0 of the remote source. With none given: as strong as the line, at the angle of a typical grid."""
-    if relay.remote_source:
-        return relay.remote_source.z1_ohm, relay.remote_source.z0_ohm
-    line = relay.line
-    return cmath.rect(abs(line.z1_ohm), math.radians(83)), cmath.rect(0.6 * abs(line.z0_ohm), math.radians(80))
-
-
 @lru_cache(maxsize=512)
-def settings_of(
-    relay: Relay, tuned: Tuned, mho: bool = False, zone1_share: float = 1.0, follow_varistor: bool = False
-) -> NDArray[np.void]:
-    """One `SETTINGS`, shared between judges: never write to it. Zone 1 reaches `zone1_share` of its setting."""
-    line, position_pu = relay.line, relay.line.series_capacitor_position_pu
-    varistor_ka = line.varistor_protective_ka if follow_varistor else None
+def settings_of(relay: Relay, tuned: Tuned, scheme: str) -> NDArray[np.void]:
+    """One `SETTINGS` for the conventional part of a scheme. It is shared between judges: never write to it."""
+    line, position_pu, adaptive = relay.line, relay.line.series_capacitor_position_pu, scheme == "adaptive"
+    varistor_ka, zone1_share = (line.varistor_protective_ka, FIXED_ZONE_SHARE) if adaptive else (None, 1.0)
+    switches = dict(relay.supervision)
+    # The lecture's half-cycle element takes the place of the incremental one.
+    half_cycle, switches["fast_zone1"] = switches["fast_zone1"] and adaptive, switches["fast_zone1"] and not adaptive
     row = (
-        *(mho, relay.voltage_transformer == "capacitive"),
+        *(scheme in ("mho", "arx"), scheme != "arx", half_cycle, relay.voltage_transformer == "capacitive"),
         *(relay.phase_volts, least_amperes(relay), relay.phase_volts / SURGE_OHM),
         *(line.z1_ohm, line.z0_ohm, abs(line.z1_ohm), (line.z0_ohm / line.z1_ohm - 1) / 3),
         *(*remote_source_ohm(relay), relay.remote_source is not None),
@@ -94,6 +91,6 @@ def settings_of(
         (zone1_share * relay.zone1.reach_pu, relay.zone2.reach_pu, relay.zone3.reach_pu),
         (0.0, relay.zone2.delay_s, relay.zone3.delay_s),
         *(relay.zone1.resistive_reach_ohm, math.radians(tuned.tilt_deg), tuned.transient_scale),
-        *(getattr(relay.supervision, name) for name in Supervision.model_fields),
+        *(switches[name] for name in Supervision.model_fields),
     )
     return np.array([row], SETTINGS)

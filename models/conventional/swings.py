@@ -75,7 +75,7 @@ def _turned_back(state: Struct, settings: Struct, amperes: float) -> bool:
 
 @kernel
 def _slipped(state: Struct, centre_pu: float, amperes: float) -> bool:
-    """Whether the impedance has crossed the line's axis at the current's peak; at its trough the sources are in step."""
+    """Whether the impedance has crossed the line's axis at the current's peak, not at its trough."""
     if abs(centre_pu) < 0.2:
         state.crossing_amperes = max(state.crossing_amperes, amperes)
         return False

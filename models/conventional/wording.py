@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from models.conventional.reach import fault_resistance_ohm
 from models.conventional.zones import distance_pu
 from models.elements import Element, Note
 from models.fault_loops import THREE_PHASE
+from models.location import fault_resistance_ohm
 from models.verdicts import FAULT, FORWARD, LOAD, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, clear
 from relaying.compiled import Struct, kernel
 from relaying.measuring.frames import ratio, size
 
 
 @kernel
-def _put_place(state: Struct, settings: Struct, verdict: Struct) -> None:
+def _put_place(state: Struct, settings: Struct, frame: Struct, verdict: Struct) -> None:
     reading = state.reading
     place_pu = max(reading.reactance_pu, 0.0)
     # The zones allow for the worst of each error; nine times in ten it is much less.
@@ -25,7 +25,7 @@ def _put_place(state: Struct, settings: Struct, verdict: Struct) -> None:
     verdict.distance_pu = place_pu
     verdict.low_pu, verdict.high_pu = max(place_pu - error_pu, 0.0), place_pu + error_pu + hidden_pu
     loop_ohm = ratio(reading.v - place_pu * settings.z1_ohm * reading.i, reading.fault_amperes).real
-    verdict.resistance_ohm = fault_resistance_ohm(state.now, settings, verdict.fault_type, place_pu, loop_ohm)
+    verdict.resistance_ohm = fault_resistance_ohm(frame, settings, verdict.fault_type, place_pu, loop_ohm)
     if reading.source_ohm != 0:
         verdict.source_ratio = size(reading.source_ohm) / settings.line_ohm
 
@@ -53,7 +53,7 @@ def put_fault(state: Struct, settings: Struct, frame: Struct, verdict: Struct) -
     verdict.loop_ohm, verdict.open_poles = state.reading.loop_ohm, state.poles.count
     if verdict.direction == FORWARD:
         verdict.margin = state.margin_pu
-        _put_place(state, settings, verdict)
+        _put_place(state, settings, frame, verdict)
         if verdict.fault_type == THREE_PHASE and frame.steps == 0:
             verdict.resistance_ohm = np.nan
 

@@ -28,11 +28,11 @@ def varistor_reactance(current_pu: float) -> float:
 
 
 @kernel
-def compensated_share(now: Struct, settings: Struct, frame: Struct, loop: int) -> float:
+def compensated_share(i: Struct, settings: Struct, frame: Struct, loop: int) -> float:
     """The share of the line's impedance at which a series capacitor may make the remote bus appear."""
     if settings.capacitor_pu == 0:
         return 1.0
-    amperes = size(now.i[loop]) if loop < 3 else min(size(now.i[loop - 3]), size(now.i[(loop - 2) % 3]))
+    amperes = size(i[loop]) if loop < 3 else min(size(i[loop - 3]), size(i[(loop - 2) % 3]))
     left = settings.capacitor_pu * varistor_reactance(amperes / settings.varistor_amperes)
     return max(1 - left * (1.0 if frame.steady else 1 + _SPIRAL), 0.0)
 

@@ -1,0 +1,1 @@
+"""Schemes from the literature, on top of the conventional relay's supervision."""
