@@ -1,4 +1,4 @@
-"""A `Grid` in DPsim, built in phase coordinates from pi sections. It shares no code with our solver."""
+"""A `Grid` in DPsim, built in phase coordinates from pi sections. None of our solver's equations is used."""
 
 import cmath
 import ctypes
@@ -15,14 +15,14 @@ import numpy as np
 
 from data_gen.grid import Fault, Grid, Line, Tap
 from data_gen.oracles import peer
-from data_gen.transients.assembly import Waveforms
+from data_gen.transients.assembly import BREAKER_OHM, Waveforms
 from data_gen.transients.circuit import ALWAYS, NEVER
 from data_gen.transients.solver import ENVELOPE_STEP_S
 from data_gen.transients.sparse import Array
 
 # DPsim starts near the steady state, not in it.
 SETTLING_S = 0.06
-_METER_OHM, _OPEN_OHM = 1e-3, 1e8
+_OPEN_OHM = 1e8
 _BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))[:, None]
 
 
@@ -84,7 +84,7 @@ class Model:
         for _ in range(grid.buses):
             self._node()
         self._metered = self._node()
-        self._resistor(grid.lines[0].start, self._metered, _METER_OHM, _METER_OHM)
+        self._resistor(grid.lines[0].start, self._metered, BREAKER_OHM, BREAKER_OHM)
         taps = [self._line(k, line, line.start if k else self._metered) for k, line in enumerate(grid.lines)]
         self._add_sources_and_shunts()
         for fault in grid.faults:
@@ -190,7 +190,7 @@ class Model:
             self.simulation.next()
             values[step, :3], values[step, 3:] = bus_v.get(), line_v.get()
         self.simulation.stop()
-        values[:, 3:] = (values[:, :3] - values[:, 3:]) / _METER_OHM
+        values[:, 3:] = (values[:, :3] - values[:, 3:]) / BREAKER_OHM
         settled = round(SETTLING_S / self.step_s)
         return Waveforms(values[settled:, :, 0].T.copy(), self.start_s + settled * self.step_s, self.step_s)
 

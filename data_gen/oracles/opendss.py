@@ -51,6 +51,9 @@ class OpenDss:
             f"x0={z0.imag!r} c1={float(c1_f) * 1e9!r} c0={float(c0_f) * 1e9!r}",
         )
 
+    def shunt(self, name: str, bus: str, z1_ohm: complex, z0_ohm: complex) -> None:
+        self.line(name, bus, f"{bus}.0.0.0", z1_ohm, z0_ohm)
+
     def fault(self, bus: str, fault_type: FaultType, fault_ohm: float, phase_ohm: float) -> None:
         """Resistors as `relaying.delta_z` places them."""
         nodes = ["ABC".index(phase) + 1 for phase in fault_type.removesuffix("G")]

@@ -23,6 +23,7 @@ from tests.support.circuits import (
     opendss_difference,
     phasors_at,
     plain_grid,
+    random_faulted_grid,
 )
 
 
@@ -33,12 +34,15 @@ def test_settled_fault_phasors_match_opendss(fault_type):
 
 @pytest.mark.parametrize("fault_type", FAULT_TYPES)
 def test_first_three_cycles_match_dpsim(fault_type):
-    assert max(dpsim_differences(fault_type, 0, distributed=False)) < 0.001
+    grid = random_faulted_grid(fault_type, FAULT_TYPES.index(fault_type))
+    assert max(dpsim_differences(grid, distributed=False)) < 0.001
 
 
 @pytest.mark.parametrize("fault_type", ["AG", "BC", "CAG", "ABC"])
 def test_distributed_lines_match_many_pi_sections_in_dpsim(fault_type):
-    assert max(dpsim_differences(fault_type, 1, distributed=True)) < 0.02
+    grid = plain_grid()
+    grid.faults.append(Fault(Tap(0, 0.7), fault_type, 3, 0))
+    assert max(dpsim_differences(grid, distributed=True)) < 0.02
 
 
 def test_a_swing_matches_dpsim():

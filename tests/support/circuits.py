@@ -15,7 +15,7 @@ from data_gen.dpsim_cases import dpsim_study, plain_scene
 from data_gen.grid import Tap
 from data_gen.oracles import dpsim
 from data_gen.oracles.opendss import OpenDss
-from data_gen.transients.assembly import simulate
+from data_gen.transients.assembly import BREAKER_OHM, simulate
 from relaying.decision import FAULT_TYPES
 
 VOLTS = 345e3 / math.sqrt(3)
@@ -50,17 +50,26 @@ def _in_opendss(grid, sections=24):
     circuit, omega, fault = OpenDss(grid.frequency_hz), 2 * math.pi * grid.frequency_hz, grid.faults[0]
     for source in grid.sources:
         circuit.source(f"b{source.bus}", source.emf_v, source.z1_ohm, source.z0_ohm)
+    for k, shunt in enumerate(grid.shunts):
+        circuit.shunt(f"load{k}", f"b{shunt.bus}", shunt.z_ohm, shunt.z_ohm)
+    circuit.line("meter", f"b{grid.lines[0].start}", "metered", BREAKER_OHM, BREAKER_OHM)
     faulted = f"b{fault.at}"
     for index, line in enumerate(grid.lines):
         taps = [fault.at.position_pu] if isinstance(fault.at, Tap) and fault.at.line == index else []
         places = sorted({*np.linspace(0, 1, sections + 1), *taps})
-        buses = [f"b{line.start}", *(f"l{index}n{k}" for k in range(len(places) - 2)), f"b{line.end}"]
+        buses = [
+            f"b{line.start}" if index else "metered",
+            *(f"l{index}n{k}" for k in range(len(places) - 2)),
+            f"b{line.end}",
+        ]
         for k, share in enumerate(np.diff(places)):
             values = (line.z1_ohm, line.z0_ohm, line.b1_s / omega, line.b0_s / omega)
             circuit.line(f"l{index}s{k}", buses[k], buses[k + 1], *(value * share for value in values))
+        for bus in (buses[0], buses[-1]) if line.reactor_pu else ():
+            circuit.shunt(f"reactor{index}{bus}", bus, *line.reactor_ohm)
         faulted = buses[places.index(taps[0])] if taps else faulted
     circuit.fault(faulted, fault.fault_type, fault.ohm, fault.phase_ohm)
-    return circuit.solve("l0s0")
+    return circuit.solve("meter")
 
 
 def _difference(ours, theirs):
@@ -69,9 +78,9 @@ def _difference(ours, theirs):
 
 def opendss_difference(fault_type, index):
     """The larger of the settled voltages' and currents': distributed lines at a usual step against 24 sections."""
-    grid = replace(random_faulted_grid(fault_type, index), frequency_error_hz=0, shunts=[], damping=0.15)
+    grid = replace(random_faulted_grid(fault_type, index), frequency_error_hz=0, damping=0.15)
     for line in grid.lines:
-        line.sections, line.reactor_pu = 0, 0
+        line.sections = 0
     ours = phasors_at(simulate(grid, 1.1, 1e-4), 1.0, grid.frequency_hz, 4)
     volts, amperes = _in_opendss(grid)
     # A bolted fault at the relay leaves next to no voltage to compare with.
@@ -79,13 +88,13 @@ def opendss_difference(fault_type, index):
     return max(float(np.linalg.norm(ours[:3] - volts) / floor_v), _difference(ours[3:], amperes))
 
 
-def dpsim_differences(fault_type, index, distributed):
+def dpsim_differences(grid, distributed):
     """RMS, of voltages and of currents, over three cycles from inception.
 
     Distributed lines are set against 32 pi sections a line, behind a 500 Hz anti-alias filter, since no chain of
     sections has a true line's highest frequencies.
     """
-    grid, step_s = random_faulted_grid(fault_type, index), 25e-6 if distributed else 50e-6
+    step_s = 25e-6 if distributed else 50e-6
     grid.faults[0].start_s = 0.02001
     duration_s = 0.02 + 3 / grid.frequency_hz
     if distributed:
@@ -106,8 +115,17 @@ def dpsim_differences(fault_type, index, distributed):
 if __name__ == "__main__":
     for name, measure, count in (
         ("OpenDSS, settled phasors", opendss_difference, 30),
-        ("DPsim, same pi sections", lambda *case: max(dpsim_differences(*case, distributed=False)), 9),
-        ("DPsim, distributed lines", lambda *case: max(dpsim_differences(*case, distributed=True)), 6),
+        (
+            "DPsim, same pi sections",
+            lambda *case: max(dpsim_differences(random_faulted_grid(*case), distributed=False)),
+            9,
+        ),
+        (
+            "DPsim, distributed lines",
+            lambda *case: max(dpsim_differences(random_faulted_grid(*case), distributed=True)),
+            6,
+        ),
     ):
         found = [measure(fault_type, index) for fault_type in FAULT_TYPES for index in range(count)]
-        print(f"{name}: {len(found)} cases, median {np.median(found):.4%}, largest {max(found):.4%}")
+        median, ninth, largest = np.quantile(found, (0.5, 0.9, 1))
+        print(f"{name}: {len(found)} cases, median {median:.4%}, 90% within {ninth:.4%}, largest {largest:.4%}")
