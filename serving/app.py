@@ -1,0 +1,59 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request, Response
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from serving import decision_routes, page_routes, status_routes, stream
+from serving.errors import Problem, json_response
+from serving.gate import Gate
+from serving.openapi import describe_bodies
+from serving.service import Options, Service
+
+_DESCRIPTION = """What a distance relay should decide for a line, and why. This is no certified trip path.
+
+Volts, amperes and ohms are primary. A complex value is `"4.2+50.8j"`, `"51@85.3"` (degrees) or `[4.2, 50.8]`.
+
+`WS /v1/stream` takes an opening message with `relay` and `sample_rate_hz`, then messages with `index` and `va` to `ic`,
+and answers with changes of state. `{"type": "end"}` asks for the decision.
+"""
+
+
+async def _as_problem(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    return json_response(
+        Problem(f"{error.detail}. /docs lists the routes."), error.status_code, dict(error.headers or {})
+    )
+
+
+def create_app(options: Options) -> FastAPI:
+    service = Service(options)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        service.slot.start()
+        yield
+        service.slot.stop()
+        service.metrics.retire()
+
+    app = FastAPIOffline(
+        title="zonewise",
+        version="1",
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        exception_handlers={HTTPException: _as_problem},
+        # Swagger UI would otherwise send the API's address to its makers' validator.
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    # Routes are matched in order, so the decisions come first.
+    routers = decision_routes.router, status_routes.router, stream.router, page_routes.router
+    app.router.routes[:0] = [route for router in routers for route in router.routes]
+    app.state.service = service
+    app.add_middleware(Gate, service=service, api_key=options.api_key)
+    describe_bodies(app, keyed=options.api_key is not None)
+    return app

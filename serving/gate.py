@@ -1,0 +1,59 @@
+"""What every request passes through: access, refusals, the model's name and the clock."""
+
+from time import perf_counter
+from urllib.parse import quote
+
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from relaying.errors import ZonewiseError
+from serving.access import OPEN_PATHS, Access
+from serving.errors import refusal_response
+from serving.service import MODEL_USED, Service
+
+
+class Gate:
+    """Plain ASGI middleware: Starlette's `BaseHTTPMiddleware` would cost more than a decision does."""
+
+    def __init__(self, app: ASGIApp, service: Service, api_key: str | None) -> None:
+        self._app, self._service, self._access = app, service, Access(api_key)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            await self._request(scope, receive, send)
+        elif scope["type"] == "websocket":
+            await self._socket(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    async def _socket(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            self._access.check(scope)
+            await self._app(scope, receive, send)
+        except ZonewiseError as error:  # before the handshake, so it is answered in HTTP
+            await refusal_response(error)(scope, receive, send)
+
+    async def _request(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started_s, status, service = perf_counter(), 500, self._service
+
+        async def send_with_model(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                if MODEL_USED in scope:
+                    message["headers"] = [*message["headers"], (b"x-zonewise-model", quote(scope[MODEL_USED]).encode())]
+            await send(message)
+
+        try:
+            self._access.check(scope)
+            if service.slot.served is not None and scope["path"] not in OPEN_PATHS:
+                scope[MODEL_USED] = service.slot.served.bundle.identity
+            await self._app(scope, receive, send_with_model)
+        except ZonewiseError as error:
+            await refusal_response(error)(scope, receive, send_with_model)
+        except ClientDisconnect:
+            status = 499
+        finally:
+            service.intake.release(scope)
+            route = getattr(scope.get("route"), "path", "other")
+            service.metrics.latency(route, status).observe(perf_counter() - started_s)

@@ -1,0 +1,34 @@
+"""What one request may ask of one worker. docs/api.md states each of these."""
+
+KB, MB = 2**10, 2**20
+
+# 413 beyond these.
+SMALL_BODY_BYTES = 256 * KB  # phasors, and the page's sliders
+NETWORK_BODY_BYTES = 2 * MB
+LARGE_BODY_BYTES = 16 * MB  # waveforms and batches
+UPLOAD_BYTES = 64 * MB  # also what an archive may unpack to
+
+# 422 beyond these.
+NESTING_LEVELS = 200  # that of pydantic's JSON parser
+JSON_VALUES = 1_600_000
+JSON_KEYS_AND_LISTS = 100_000
+WAVEFORM_SAMPLES = 250_000  # per channel
+RECORD_SAMPLES = 1_000_000
+BATCH_REQUESTS = 1_000
+UPLOAD_FILES = 16
+
+# 429 beyond these.
+STREAMS = 64
+HELD_BYTES = 96 * MB  # of all the large bodies that have arrived and are not yet answered
+WAITING_JOBS = 128
+
+STREAM_MESSAGE_BYTES = 1 * MB
+STREAM_RATE_HZ = 100_000
+STREAM_OPENING_S = 10.0
+STREAM_IDLE_S = 300.0
+BODY_IDLE_S = 30.0
+WARM_UP_WAIT_S = 600.0
+
+# Work up to these sizes takes about a millisecond and is done on the event loop; a thread would double its cost.
+INLINE_BYTES = 128 * KB
+INLINE_CYCLES = 40

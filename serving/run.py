@@ -1,0 +1,147 @@
+"""Starting and stopping the service. This module is quick to import, so the port opens before the model loads."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from relaying.errors import InputError
+from serving import limits
+from serving.access import KEY_VARIABLE, is_loopback
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from serving.service import Options
+
+logger = logging.getLogger("zonewise")
+
+GRACE_S = 20
+_BACKLOG = 2048
+_LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s [%(process)d] %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "loggers": {
+        "zonewise": {"handlers": ["stderr"], "level": "INFO", "propagate": False},
+        "uvicorn": {"handlers": ["stderr"], "level": "WARNING", "propagate": False},
+        "python_multipart": {"level": "CRITICAL"},  # the client is told instead
+    },
+}
+
+
+def _api_key() -> str | None:
+    key = os.environ.get(KEY_VARIABLE, "").strip()
+    if key and not (key.isascii() and key.isprintable()):
+        raise InputError("", KEY_VARIABLE, "holds characters that a header cannot carry", "Use letters and digits.")
+    return key or None
+
+
+def listen(host: str, port: int, keyed: bool) -> socket.socket:
+    """Open the port. Requests that come before the workers are up wait in its backlog."""
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+    except (OSError, UnicodeError) as error:
+        raise InputError("", "--host", f"{host!r} is not known ({error})", "Give an address of this machine.") from None
+    if not keyed and not is_loopback(str(address[0])):
+        mend = f"Set {KEY_VARIABLE} to a long random API key first, or leave --host out."
+        raise InputError("", "--host", f"{host!r} can be reached from other machines", mend)
+    try:
+        listener = socket.create_server(address[:2], family=family, backlog=_BACKLOG)  # type: ignore[arg-type]
+    except OSError as error:
+        problem = f"cannot listen on {host}:{port} ({os.strerror(error.errno) if error.errno else error})"
+        raise InputError("", "", problem, "Choose another --port or --host.") from None
+    # Connections inherit it. asyncio would not set it on a socket made this way.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _checked_options(model: str | None, relays: Sequence[Path], key: str | None, log: Path | None) -> "Options":
+    """Whatever can be wrong with the command line is found here, before any worker starts."""
+    from evaluation.registry import resolve_bundle
+    from models.learned.model import LEARNED_SCHEMES, model_of
+    from serving.decision_log import check_writable
+    from serving.relays import load_relays
+    from serving.service import Options
+
+    options = Options(model, load_relays(relays), key, log)
+    if log is not None:
+        check_writable(log)
+    bundle = resolve_bundle(model)
+    for scheme in LEARNED_SCHEMES:
+        model_of(bundle, scheme)
+    return options
+
+
+def _worker_app(options: "Options") -> "FastAPI":
+    from serving.app import create_app
+
+    # A decision on the event loop waits this long, at each of its steps, for a thread that is doing long work.
+    sys.setswitchinterval(0.0005)
+    return create_app(options)
+
+
+@contextmanager
+def _shared_metrics(workers: int) -> Iterator[None]:
+    """prometheus_client looks for this folder when it is imported."""
+    os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)
+    if workers == 1:
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="zonewise-metrics-", ignore_cleanup_errors=True) as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        yield
+
+
+def _stop(*_: Any) -> None:
+    raise SystemExit(0)
+
+
+def _run_workers(listener: socket.socket, options: "Options", workers: int) -> None:
+    import uvicorn
+    from uvicorn.supervisors import Multiprocess
+
+    config = uvicorn.Config(
+        partial(_worker_app, options),
+        factory=True,
+        workers=workers,
+        backlog=_BACKLOG,
+        log_config=_LOGGING,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        ws_max_size=limits.STREAM_MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+        timeout_keep_alive=65,
+        timeout_graceful_shutdown=GRACE_S,
+        timeout_worker_healthcheck=60,
+    )
+    host, port = listener.getsockname()[:2]
+    logger.info(
+        "Listening on http://%s:%d (the page at /, the API at /docs)", f"[{host}]" if ":" in host else host, port
+    )
+    if workers == 1:
+        uvicorn.Server(config).run([listener])
+    else:
+        Multiprocess(config, [listener]).run()
+
+
+def serve(host: str, port: int, model: str | None, relays: Sequence[Path], workers: int, log: Path | None) -> None:
+    """Serve until SIGTERM or Ctrl-C, then finish the requests in hand and return."""
+    key = _api_key()
+    # No worker may import from the working folder, and none has work for a pool of BLAS threads.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # uvicorn raises the signal again once it has stopped, which would make a clean stop look like a kill.
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop_signal, _stop)
+    with listen(host, port, keyed=key is not None) as listener, _shared_metrics(workers):
+        _run_workers(listener, _checked_options(model, relays, key, log), workers)

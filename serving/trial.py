@@ -1,0 +1,29 @@
+"""Trying a bundle before it serves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from evaluation.example_fault import CLOSE_FAULT, NO_FAULT, waveform_request
+from models.bundle import Bundle
+from relaying.decision import DEFAULT_SCHEME, SCHEMES, Decision
+from relaying.errors import InputError
+from serving.bodies import Phasors, Waveforms, validated
+from serving.cases import phasor_case, waveform_case
+
+
+def decisions(request: Mapping[str, Any], scheme: str, bundle: Bundle) -> list[Decision]:
+    """From phasors and from waveforms, as the routes make them."""
+    phasors = validated(Phasors, {**request, "scheme": scheme})
+    waveforms = validated(Waveforms, waveform_request(request, 10, 1920) | {"scheme": scheme})
+    return [phasor_case(phasors, {}).decide(bundle), waveform_case(waveforms, {}).decide(bundle)]
+
+
+def check(bundle: Bundle) -> None:
+    """Raise `InputError` for a bundle that is damaged, or fails on cases that no relay may get wrong."""
+    for scheme in SCHEMES:
+        decisions(CLOSE_FAULT, scheme, bundle)
+    mend = "Check it with `zonewise compare`."
+    if any(decision.trip for decision in decisions(NO_FAULT, DEFAULT_SCHEME, bundle)):
+        raise InputError(bundle.source, "", "trips on healthy load", mend)
+    if any(decision.event != "fault" for decision in decisions(CLOSE_FAULT, DEFAULT_SCHEME, bundle)):
+        raise InputError(bundle.source, "", "does not see a bolted fault close to the relay", mend)

@@ -1,0 +1,76 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from evaluation.example_fault import CLOSE_FAULT, RELAY
+from models.bundle import Bundle
+from serving import model_slot
+from serving.warm_up import WarmUp
+from tests.support.service import STREAM, client_of, eventually, metric, renamed_bundle, until_decision
+
+REJECTED = 'zonewise_model_swaps_total{outcome="rejected"}'
+
+
+@pytest.fixture(autouse=True)
+def quick_polls(monkeypatch):
+    monkeypatch.setattr(model_slot, "LOCAL_POLL_S", 0.02)
+
+
+def deciding_model(client):
+    decision = client.post("/v1/decisions/phasors", json=CLOSE_FAULT).json()
+    assert decision["trip"]
+    return decision["model"]
+
+
+def test_during_warm_up_it_is_alive_and_not_ready_and_a_decision_waits(monkeypatch):
+    warmed = threading.Event()
+    monkeypatch.setattr(WarmUp, "run", lambda *_: warmed.wait(120))
+    with client_of() as client, ThreadPoolExecutor(1) as caller:
+        waiting = caller.submit(deciding_model, client)
+        assert (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503)
+        with pytest.raises(TimeoutError):
+            waiting.result(0.2)
+        warmed.set()
+        assert waiting.result()
+        assert client.get("/readyz").status_code == 200
+
+
+def test_a_replaced_file_serves_new_requests_while_a_stream_keeps_its_model(tmp_path):
+    path, old, new = tmp_path / "model.zwm", renamed_bundle("old"), renamed_bundle("new")
+    old.save(path)
+    with client_of(model=str(path)) as client, client.websocket_connect(STREAM) as stream:
+        stream.send_json({"relay": RELAY, "sample_rate_hz": 1920})
+        assert stream.receive_json()["model"] == deciding_model(client) == old.identity
+        new.save(path)
+        eventually(lambda: deciding_model(client) == new.identity)
+        assert until_decision(stream)[1]["model"] == old.identity
+        assert metric(client, f'zonewise_model_workers{{model="{old.identity}"}}') == 0
+
+
+def test_a_broken_or_missing_bundle_leaves_the_old_one_serving(tmp_path):
+    path, good = tmp_path / "model.zwm", renamed_bundle("good")
+    good.save(path)
+    blank = {
+        name: array * 0 if name.startswith("network.") and array.dtype.kind == "f" else array
+        for name, array in good.arrays.items()
+    }
+    breakages = (
+        lambda: path.write_bytes(path.read_bytes()[:1000]),
+        lambda: renamed_bundle("future", feature_set_version=10**6).save(path),
+        lambda: Bundle(good.card, {}).save(path),
+        lambda: Bundle(good.card, blank).save(path),
+    )
+    with client_of(model=str(path)) as client:
+        assert deciding_model(client) == good.identity
+        for breakage in breakages:
+            rejected = metric(client, REJECTED)
+            breakage()
+            eventually(lambda before=rejected: metric(client, REJECTED) > before, 20)
+            assert deciding_model(client) == good.identity
+        path.unlink()
+        eventually(lambda: "cannot be reached" in client.get("/v1/model").json()["trouble"])
+        assert str(tmp_path) not in client.get("/v1/model").text
+        assert client.get("/readyz").status_code == 200
+        good.save(path)
+        eventually(lambda: client.get("/v1/model").json()["trouble"] is None)

@@ -1,0 +1,71 @@
+"""The service inside the test's own process, where its kernels are loaded only once."""
+
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+import uvicorn
+from fastapi.testclient import TestClient
+
+from evaluation.example_fault import RELAY
+from models.bundle import Bundle, load_bundle
+from relaying.record import CHANNELS
+from relaying.relay import Relay
+from serving.app import create_app
+from serving.service import Options
+
+STREAM = "ws://localhost/v1/stream"
+GROUPED = RELAY | {
+    "group": [{"backs_up": "BC", "zone2_reach_pu": 1.7, "zone3_reach_pu": 2.5}],
+    "infeed": [{"in_service": ["wind"], "zone2_reach_pu": 1.8, "zone3_reach_pu": 3}],
+}
+RELAYS = {"north": Relay.model_validate(GROUPED)}
+
+
+def client_of(**options):
+    return TestClient(create_app(Options(**{"relays": RELAYS} | options)), base_url="http://localhost")
+
+
+@contextmanager
+def on_a_port(**options):
+    """Yields the address of a real server on loopback."""
+    server = uvicorn.Server(uvicorn.Config(create_app(Options(**{"relays": RELAYS} | options)), log_level="error"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=[[listener]])
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+def eventually(condition, patience_s=120):
+    deadline_s = time.monotonic() + patience_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.02)
+
+
+def renamed_bundle(name, **card):
+    shipped = load_bundle()
+    return Bundle(shipped.card | {"name": name} | card, shipped.arrays)
+
+
+def channels(rows):
+    return dict(zip(CHANNELS, rows.T.tolist(), strict=True))
+
+
+def until_decision(stream):
+    """End a stream. Gives the messages that it had still to send, and its decision."""
+    stream.send_json({"type": "end"})
+    messages = [stream.receive_json()]
+    while messages[-1]["type"] != "decision":
+        messages.append(stream.receive_json())
+    return messages[:-1], messages[-1]
+
+
+def metric(client, sample):
+    lines = [line for line in client.get("/metrics").text.splitlines() if line.startswith(sample + " ")]
+    return float(lines[0].split()[-1]) if lines else 0.0
