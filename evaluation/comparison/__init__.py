@@ -1,0 +1,1 @@
+"""Every scheme on the same unseen cases, scored per event."""

@@ -1,0 +1,62 @@
+"""The classical fault locators on the same cases, given their best shot: they are told the fault's type and time."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from data_gen.labels import Case
+from evaluation.comparison.estimates import quantile
+from evaluation.comparison.marking import LOW_RESISTANCE_OHM, location_error_pu
+from evaluation.comparison.metrics import METRICS, Metric, Scores, column
+from models.location import METHODS, locate
+from models.verdicts import FAULT, FORWARD, VERDICT
+from relaying.decision import FAULT_TYPES
+
+_ERROR = replace(METRICS["location_error_pu"], of="location_error_pu")
+_METRICS = (
+    METRICS["located"],
+    replace(_ERROR, heading="Mean"),
+    replace(_ERROR, key="median", heading="Median", summary=quantile),
+    replace(_ERROR, key="p95", heading="95th percentile", summary=partial(quantile, share=0.95)),
+    replace(_ERROR, key="low_ohm", heading="Mean, to 10 ohm", of="low_ohm"),
+    replace(_ERROR, key="high_ohm", heading="Mean, above 10 ohm", of="high_ohm"),
+)
+
+
+class LocationTable(NamedTuple):
+    metrics: tuple[Metric, ...]
+    rows: dict[str, Scores]
+
+
+def locator_errors_pu(case: Case, frames: NDArray[np.void]) -> dict[str, float]:
+    label = case.label
+    if label.place != "line" or label.fault_type is None:
+        return {}
+    # A cycle in, the step that the fault made has been seen, and the locator's window can be counted from it.
+    from_s = label.inception_s + 1 / case.relay.frequency_hz
+    fault_type = label.evolved_type if label.evolved_type and label.evolves_s <= from_s else label.fault_type
+    truth = np.zeros(len(frames), VERDICT)
+    truth["event"][frames["time_s"] >= from_s] = FAULT
+    truth["direction"], truth["fault_type"] = FORWARD, FAULT_TYPES.index(fault_type)
+    found = locate(frames, truth, case.relay)
+    return {f"{name}_error_pu": location_error_pu(label, pu) for name, pu in found.items() if math.isfinite(pu)}
+
+
+def location_table(cases: pd.DataFrame, by_scheme: dict[str, pd.DataFrame]) -> LocationTable:
+    """The locators, then the schemes, on the faults on the line."""
+    errors_pu = {name: column(cases, f"{name}_error_pu") for name in METHODS}
+    errors_pu |= {name: column(rows, "location_error_pu") for name, rows in by_scheme.items()}
+    on_line = (cases["place"] == "line").to_numpy()
+    low = column(cases, "resistance_ohm")[on_line] <= LOW_RESISTANCE_OHM
+    rows = {}
+    for name, all_pu in errors_pu.items():
+        error_pu = pd.Series(all_pu[on_line])
+        parts = {"low_ohm": error_pu[low], "high_ohm": error_pu[~low]}
+        marks = pd.DataFrame({"location_error_pu": error_pu, "located": error_pu.notna(), **parts})
+        rows[name] = {metric.key: metric.estimate(marks) for metric in _METRICS}
+    return LocationTable(_METRICS, rows)

@@ -1,0 +1,119 @@
+"""Marking one decision against its case's truth. A mark is left out where its question does not apply to the case."""
+
+import math
+
+from data_gen.labels import Label, is_false_trip
+from models.elements import WARNINGS, Note
+from relaying.decision import Decision
+from relaying.relay import Relay
+
+# A trip is on time within this long of inception, or of the end of its timer.
+ALLOWANCE_S = 0.1
+LOW_RESISTANCE_OHM = 10
+# A fault beyond the line is owed a backup trip only if it lies this well inside zone 3.
+BACKUP_SHARE_OF_REACH = 0.9
+_FALLBACKS = {WARNINGS[Note.OUT_OF_RANGE], WARNINGS[Note.NO_REFERENCE]}
+
+Marks = dict[str, float]
+
+
+def population(label: Label) -> str:
+    """Every case is in one of three populations, whose false trips are counted apart."""
+    return "no_fault" if label.fault_type is None else "on_line" if label.place == "line" else "off_line"
+
+
+def in_zone1(label: Label, relay: Relay) -> bool:
+    """On the line, within both reaches of zone 1, and in a grid that is neither swinging nor overloaded."""
+    zone = relay.zone1
+    within = label.distance_pu <= zone.reach_pu and label.resistance_ohm <= zone.resistive_reach_ohm
+    return label.place == "line" and within and label.stress == "none"
+
+
+def tripped_in_zone1(label: Label, zone: int | None, trip_time_s: float | None) -> bool:
+    return zone == 1 and (trip_time_s is None or 0 <= trip_time_s - label.inception_s <= ALLOWANCE_S)
+
+
+def _due_s(label: Label, relay: Relay) -> float | None:
+    """By when a timed zone must have tripped; None if none is owed, or the record or the fault ends too soon."""
+    if not label.forward or label.resistance_ohm > relay.zone1.resistive_reach_ohm:
+        return None
+    if label.place == "line":
+        delay_s = relay.zone2.delay_s
+    elif label.place != "second_circuit" and label.seen_pu <= BACKUP_SHARE_OF_REACH * relay.zone3.reach_pu:
+        delay_s = relay.zone3.delay_s
+    else:
+        return None
+    due_s = label.inception_s + delay_s + ALLOWANCE_S
+    return None if due_s > label.duration_s or label.clearing_s < due_s else due_s
+
+
+def _claim_holds(label: Label, relay: Relay, decision: Decision) -> bool:
+    """Whether the thing that the decision's `confidence` is about is true."""
+    if decision.event == "none":
+        return label.fault_type is None
+    if decision.event != "fault":
+        return decision.event in (label.event, label.stress)
+    if label.fault_type is None or decision.direction is None:
+        return label.fault_type is not None
+    if decision.direction == "reverse" or not label.forward:
+        return decision.direction == "reverse" and not label.forward
+    if decision.zone is None:
+        return label.seen_pu > relay.zone3.reach_pu
+    if decision.zone == 1:
+        return label.place == "line"
+    return label.seen_pu <= (relay.zone2, relay.zone3)[decision.zone - 2].reach_pu
+
+
+def _trip_marks(label: Label, relay: Relay, decision: Decision) -> Marks:
+    zone, time_s = decision.zone if decision.trip else None, decision.trip_time_s
+    false_trip = is_false_trip(label, relay, zone, time_s)
+    marks: Marks = {"false_trip": false_trip, f"false_trips_{population(label)}": false_trip}
+    if label.fault_type is None and label.stress != "none":
+        marks["false_trips_swing_or_load"] = false_trip
+    if in_zone1(label, relay):
+        low = label.resistance_ohm <= LOW_RESISTANCE_OHM
+        covered = tripped_in_zone1(label, zone, time_s) and not false_trip
+        marks["cover"] = marks["cover_low_ohm" if low else "cover_high_ohm"] = covered
+        if covered and time_s is not None:
+            cycles = (time_s - label.inception_s) * relay.frequency_hz
+            marks["low_ohm_cycles" if low else "high_ohm_cycles"] = cycles
+    elif (due_s := _due_s(label, relay)) is not None:
+        on_time = time_s is not None and time_s <= due_s and not false_trip
+        marks["timed_trips" if label.stress == "none" else "trips_in_stress"] = on_time
+    return marks
+
+
+def location_error_pu(label: Label, distance_pu: float | None) -> float:
+    """At most the line's length, so that one wild estimate cannot decide a mean. NaN if there is no estimate."""
+    return math.nan if distance_pu is None else min(abs(distance_pu - label.distance_pu), 1.0)
+
+
+def _line_fault_marks(label: Label, decision: Decision) -> Marks:
+    marks: Marks = {
+        "fault_type_right": decision.fault_type in (label.fault_type, label.evolved_type or label.fault_type),
+        "located": decision.distance_pu is not None,
+        "location_error_pu": location_error_pu(label, decision.distance_pu),
+    }
+    if decision.distance_interval_pu:
+        low_pu, high_pu = decision.distance_interval_pu
+        marks |= {"interval_holds": low_pu <= label.distance_pu <= high_pu, "interval_width_pu": high_pu - low_pu}
+    return marks
+
+
+def mark(label: Label, relay: Relay, decision: Decision) -> Marks:
+    marks = _trip_marks(label, relay, decision)
+    marks["event_right"] = decision.event == label.event
+    marks["fell_back"] = not _FALLBACKS.isdisjoint(decision.warnings)
+    if label.place == "line":
+        marks |= _line_fault_marks(label, decision)
+    if decision.confidence is not None:
+        marks |= {"confidence": decision.confidence, "claim_holds": _claim_holds(label, relay, decision)}
+    return marks
+
+
+def mark_phasors(label: Label, relay: Relay, decision: Decision) -> Marks:
+    """A decision from phasors has no times, so only its zone is judged."""
+    zone = decision.zone if decision.trip else None
+    if label.place != "line":
+        return {"phasor_false_trips": is_false_trip(label, relay, zone, None)}
+    return {"phasor_cover": zone == 1} if in_zone1(label, relay) else {}

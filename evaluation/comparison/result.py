@@ -1,0 +1,100 @@
+"""A comparison: its scores, and the rows that they came from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from data_gen.dataset import Dataset
+from evaluation.comparison.estimates import Estimate, rate, upper_bound
+from evaluation.comparison.metrics import METRICS, Scores, score
+from evaluation.comparison.slices import Loss, Slice, slice_scores
+from evaluation.comparison.trials import Trials
+from models.bundle import Bundle
+from relaying.errors import InputError
+from relaying.progress import Progress
+
+
+class CurvePoint(NamedTuple):
+    setting: str
+    usual: bool
+    false_trips: Estimate
+    cover: Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    dataset: Dataset
+    bundle: Bundle
+    trials: Trials
+    ablation: list[dict[str, Any]] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.bundle.identity} on {len(self.trials.cases)} cases of {self.dataset.study.name}>"
+
+    def with_ablation(self, workers: int | None, progress: Progress) -> "Comparison":
+        """Unchanged if the data set has too little to train on."""
+        if not self.dataset.shards("waveform", "train"):
+            return self
+        from models.training import ablate
+
+        try:
+            return replace(self, ablation=ablate(self.dataset, workers=workers, progress=progress))
+        except InputError:
+            return self
+
+    @cached_property
+    def scores(self) -> dict[str, Scores]:
+        """By scheme, then by metric."""
+        return {scheme: score(rows) for scheme, rows in self.trials.outcomes.groupby("scheme", sort=False)}
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """A row per waveform case and scheme: the truth, the decision and its marks."""
+        return self.trials.cases.merge(self.trials.outcomes, on="case")
+
+    @cached_property
+    def by_scheme(self) -> dict[str, pd.DataFrame]:
+        """Each scheme's part of `outcomes`, in the order of the cases."""
+        return dict(iter(self.outcomes.groupby("scheme", sort=False)))
+
+    @cached_property
+    def slices_and_losses(self) -> tuple[list[Slice], list[Loss]]:
+        return slice_scores(self.trials.cases, self.by_scheme, self.dataset.study)
+
+    @cached_property
+    def curves(self) -> dict[str, list[CurvePoint]]:
+        curves: dict[str, list[CurvePoint]] = {}
+        if len(rows := self.trials.curves):
+            for (scheme, setting, usual), part in rows.groupby(["scheme", "setting", "usual"], sort=False):
+                rates = rate(part["false_trip"].to_numpy()), rate(part["cover"].to_numpy())
+                curves.setdefault(scheme, []).append(CurvePoint(setting, bool(usual), *rates))
+        return curves
+
+    @property
+    def warnings(self) -> list[str]:
+        """What stands against taking these cases as unseen."""
+        own, card = self.dataset.study.model_dump(mode="json"), self.bundle.card
+        trained_on = card.get("population", {})
+        # Cases are drawn from the seed, their family and their number; the split only says what they are used for.
+        same_cases = self.dataset.manifest.generator.startswith("zonewise") and trained_on.get("seed") == own["seed"]
+        if same_cases and any(trained_on.get(key) != own[key] for key in ("splits", "held_out", "ranges", "shares")):
+            return [
+                f"The model was trained on a different study with the same seed, {own['seed']}, so some of these "
+                "cases may be among its training cases. Give this study another seed."
+            ]
+        return []
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A JSON object per scheme. A count of false trips also has `bound`, its one-sided 95% upper bound."""
+
+        def figures(key: str, found: Estimate) -> dict[str, float | None]:
+            counted = METRICS[key].unit == "count" and found.cases
+            return found.to_dict() | ({"bound": round(upper_bound(found.hits or 0, found.cases), 8)} if counted else {})
+
+        about = {"model": self.bundle.identity, "dataset": self.dataset.digest, "cases": len(self.trials.cases)}
+        return [
+            {"scheme": scheme, **about} | {key: figures(key, found) for key, found in scores.items()}
+            for scheme, scores in self.scores.items()
+        ]

@@ -1,0 +1,133 @@
+"""Scores on parts of the test set, and the parts on which a baseline does better than a learned scheme."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data_gen.study import Study
+from evaluation.comparison.estimates import Estimate, clearly_more
+from evaluation.comparison.metrics import METRICS, Metric, Scores, score
+from models.learned.model import LEARNED_SCHEMES
+
+ALL_CASES = "All cases"
+SLICE_METRICS = (
+    "false_trips",
+    "cover",
+    "median_cycles",
+    "timed_trips",
+    "trips_in_stress",
+    "event_right",
+    "fault_type_right",
+    "location_error_pu",
+)
+_FAMILY_WORDS = {
+    "line": "Faults on the line",
+    "end_zone": "Faults near its far end",
+    "external": "Faults beyond it",
+    "reverse": "Faults behind the relay",
+    "backup": "Uncleared faults beyond it",
+    "cleared": "Faults cleared elsewhere",
+    "evolving": "Evolving faults",
+    "reclosing": "Opening and reclosing",
+    "changed_grid": "Faults after a grid change",
+    "swing": "Power swings",
+    "load": "Heavy load",
+    "fault_in_swing": "Faults in a swing",
+    "fault_in_load": "Faults in heavy load",
+    "switching": "Switching",
+    "fuse_loss": "Lost voltage fuses",
+}
+
+
+class Slice(NamedTuple):
+    group: str
+    name: str
+    cases: int
+    scores: dict[str, Scores]
+
+
+class Loss(NamedTuple):
+    """`clear` if the two schemes' cases differ by more than chance would give."""
+
+    scheme: str
+    slice: str
+    metric: Metric
+    own: Estimate
+    baseline: str
+    theirs: Estimate
+    clear: bool
+
+
+def _held_out(cases: pd.DataFrame, study: Study) -> Iterator[tuple[str, pd.Series]]:
+    kept = study.held_out
+    yield from ((f"Network {name}", cases["network"] == name) for name in kept.networks)
+    yield from ((f"{kv:g} kV lines", cases["kv"] == kv) for kv in kept.kv)
+    if kept.length_km:
+        yield f"Lines of {kept.length_km[0]:g} to {kept.length_km[1]:g} km", cases["length_km"].between(*kept.length_km)
+    if cases["held_out"].any():
+        yield "Not held out", ~cases["held_out"]
+
+
+def _conditions(cases: pd.DataFrame) -> dict[str, pd.Series]:
+    return {
+        "Noise under 0.05%": cases["noise_pu"] < 0.0005,
+        "Noise of 0.2% or more": cases["noise_pu"] >= 0.002,
+        "Saturated CT": cases["ct_saturated"],
+        "Magnetic VT": ~cases["cvt"],
+        "CVT": cases["cvt"],
+        "Source ratio over 10": cases["source_ratio"] > 10,
+        "CVT and source ratio over 10": cases["cvt"] & (cases["source_ratio"] > 10),
+        "Inverter source": cases["inverter"],
+        "Second circuit": cases["second_circuit"],
+        "Series capacitor": cases["series_capacitor"],
+        "Z1 set within 1%": cases["settings_error_pu"] <= 0.01,
+        "Z1 set over 2% wrong": cases["settings_error_pu"] > 0.02,
+        "Remote source given, perhaps stale": cases["told_remote_source"],
+        "Remote source not given": ~cases["told_remote_source"],
+        "Under 16 samples a cycle": cases["samples_per_cycle"] < 16,
+    }
+
+
+def _parts(cases: pd.DataFrame, study: Study) -> Iterator[tuple[str, str, pd.Series]]:
+    yield "all", ALL_CASES, pd.Series(True, cases.index)
+    found = set(cases["family"])
+    for family in [*_FAMILY_WORDS, *sorted(found - set(_FAMILY_WORDS))]:
+        yield "scenario", _FAMILY_WORDS.get(family, family), cases["family"] == family
+    yield from (("held_out", name, chosen) for name, chosen in _held_out(cases, study))
+    yield from (("robustness", name, chosen) for name, chosen in _conditions(cases).items())
+
+
+def _loss(scheme: str, name: str, metric: Metric, rows: dict[str, pd.DataFrame], part: Slice) -> Loss | None:
+    sign = 1 if metric.better == "less" else -1
+    baselines = {other: scores[metric.key] for other, scores in part.scores.items() if other not in LEARNED_SCHEMES}
+    own = part.scores[scheme][metric.key]
+    better = [other for other, theirs in baselines.items() if sign * theirs.value < sign * own.value]
+    if not better:
+        return None
+    best = min(better, key=lambda other: sign * baselines[other].value)
+    if metric.text(own) == metric.text(baselines[best]):
+        return None
+    gaps = sign * (metric.marks(rows[scheme]) - metric.marks(rows[best]))
+    clear = clearly_more(int(np.sum(gaps > 0)), int(np.sum(gaps < 0)))
+    return Loss(scheme, name, metric, own, best, baselines[best], clear)
+
+
+def slice_scores(
+    cases: pd.DataFrame, outcomes: dict[str, pd.DataFrame], study: Study
+) -> tuple[list[Slice], list[Loss]]:
+    """`outcomes` holds, for each scheme, a row per row of `cases`."""
+    slices, losses = [], []
+    for group, name, chosen in _parts(cases, study):
+        if chosen.any():
+            rows = {scheme: table[chosen.to_numpy()] for scheme, table in outcomes.items()}
+            scores = {scheme: score(table, SLICE_METRICS) for scheme, table in rows.items()}
+            slices.append(part := Slice(group, name, int(chosen.sum()), scores))
+            losses += [
+                loss
+                for scheme in outcomes
+                for key in SLICE_METRICS
+                if scheme in LEARNED_SCHEMES and (loss := _loss(scheme, name, METRICS[key], rows, part))
+            ]
+    return slices, losses

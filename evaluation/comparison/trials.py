@@ -1,0 +1,163 @@
+"""Running the schemes on a data set's test split, a few shards at a time, in any number of processes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from data_gen.dataset import Dataset, Shard
+from data_gen.labels import Case, Label
+from data_gen.workers import run_jobs
+from evaluation.comparison import resettings
+from evaluation.comparison.locators import locator_errors_pu
+from evaluation.comparison.marking import mark, mark_phasors
+from models.bundle import Bundle
+from models.engine import decide_phasors, measure, trace_frames
+from relaying.decision import FAULT_TYPES, SCHEMES
+from relaying.delta_z import RelayPhasors
+from relaying.errors import InputError
+from relaying.loops import LOOP_OF_FAULT, loop_impedances_ohm
+from relaying.progress import Progress, silent
+
+# Every waveform case is scored. These two cost more than they add beyond so many cases.
+MOST_CURVE_CASES = 4000
+MOST_PHASOR_CASES = 8000
+SEEN_AFTER_CYCLES = 2.5
+_CASES_PER_JOB = 150
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trials:
+    # A row per waveform case: its label, some settings, and what the location baselines make of it.
+    cases: pd.DataFrame
+    # A row per case and scheme, analytical cases too: the decision and its marks.
+    outcomes: pd.DataFrame
+    # A row per case, scheme and setting of zone 1.
+    curves: pd.DataFrame
+
+
+class _Job(NamedTuple):
+    number: int
+    shards: list[Shard]
+    phasors: bool
+    curves: bool
+
+
+def _seen_impedance_pu(case: Case, frames: NDArray[np.void]) -> complex:
+    """The faulted loop's impedance over the line's magnitude, once the phasors have settled."""
+    label, line = case.label, case.relay.line
+    if label.fault_type is None:
+        return complex(math.nan, math.nan)
+    settled_s = label.inception_s + SEEN_AFTER_CYCLES / case.relay.frequency_hz
+    frame = frames[min(int(np.searchsorted(frames["time_s"], settled_s)), len(frames) - 1)]
+    loops_ohm = loop_impedances_ohm(frame["v"], frame["i"], line.z1_ohm, line.z0_ohm)
+    return complex(loops_ohm[LOOP_OF_FAULT[FAULT_TYPES.index(label.fault_type)]]) / abs(line.z1_ohm)
+
+
+def _case_row(case: Case, frames: NDArray[np.void]) -> Row:
+    relay, seen_pu = case.relay, _seen_impedance_pu(case, frames)
+    return asdict(case.label) | {
+        "kv": relay.kv,
+        "length_km": relay.line.length_km,
+        "line_angle_rad": math.atan2(relay.line.z1_ohm.imag, relay.line.z1_ohm.real),
+        "told_remote_source": relay.remote_source is not None,
+        "samples_per_cycle": case.record.sample_rate_hz / relay.frequency_hz,
+        "seen_r_pu": seen_pu.real,
+        "seen_x_pu": seen_pu.imag,
+    }
+
+
+def _outcome_row(case: Case, frames: NDArray[np.void], scheme: str, bundle: Bundle) -> Row:
+    decision = trace_frames(frames, case.relay, scheme, bundle).decision
+    return {
+        "case": case.label.case,
+        "scheme": scheme,
+        "trip_zone": decision.zone if decision.trip else 0,
+        "trip_time_s": math.nan if decision.trip_time_s is None else decision.trip_time_s,
+        "decided_event": decision.event,
+        "decided_type": decision.fault_type,
+        "decided_by": decision.decided_by,
+    } | {key: float(value) for key, value in mark(case.label, case.relay, decision).items()}
+
+
+def _phasor_rows(shard: Shard, schemes: Sequence[str], bundle: Bundle) -> Iterator[Row]:
+    table = shard.table()
+    for row in range(min(shard.count, MOST_PHASOR_CASES)):
+        label: Label = shard.label(table, row)
+        relay, (v0, i0, v, i) = shard.relay(table, row), (table[name][row] for name in RelayPhasors._fields)
+        for scheme in schemes:
+            marks = mark_phasors(label, relay, decide_phasors(relay, v0, i0, v, i, scheme, bundle))
+            if marks:
+                yield {"case": label.case, "scheme": scheme} | {key: float(value) for key, value in marks.items()}
+
+
+def _work(bundle: Bundle, schemes: Sequence[str], job: _Job) -> tuple[int, Trials]:
+    cases: list[Row] = []
+    outcomes: list[Row] = []
+    curves: list[Row] = []
+    if job.phasors:
+        outcomes += _phasor_rows(job.shards[0], schemes, bundle)
+    variants = resettings.curve_variants(bundle, schemes) if job.curves else []
+    for case in () if job.phasors else chain.from_iterable(shard.cases() for shard in job.shards):
+        frames = measure(case.record, case.relay)
+        cases.append(_case_row(case, frames) | locator_errors_pu(case, frames))
+        overreach = resettings.overreach(case, frames, schemes, bundle)
+        outcomes += [_outcome_row(case, frames, scheme, bundle) | overreach[scheme] for scheme in schemes]
+        curves += resettings.curve_rows(case, frames, variants)
+    return job.number, Trials(pd.DataFrame(cases), pd.DataFrame(outcomes), pd.DataFrame(curves))
+
+
+def _jobs(dataset: Dataset, curves: bool) -> list[_Job]:
+    jobs: list[_Job] = []
+    taken = 0
+    for shard in dataset.shards("analytical", "test"):
+        if taken < MOST_PHASOR_CASES:
+            jobs.append(_Job(len(jobs), [shard], True, False))
+            taken += shard.count
+    taken, in_job = 0, _CASES_PER_JOB
+    for shard in dataset.shards("waveform", "test"):
+        if in_job >= _CASES_PER_JOB:
+            jobs.append(_Job(len(jobs), [], False, curves and taken < MOST_CURVE_CASES))
+            in_job = 0
+        jobs[-1].shards.append(shard)
+        taken, in_job = taken + shard.count, in_job + shard.count
+    return jobs
+
+
+def require_test_cases(dataset: Dataset) -> None:
+    if not dataset.shards("waveform", "test"):
+        mend = "Give the study waveform [counts], such as line and external, and a test share in [splits]."
+        raise InputError(dataset.path, "", "has no waveform cases in its test split", mend)
+
+
+def run_trials(
+    dataset: Dataset,
+    bundle: Bundle,
+    schemes: Sequence[str] = SCHEMES,
+    *,
+    curves: bool = True,
+    workers: int | None = None,
+    progress: Progress = silent,
+    step: str = "Comparing schemes",
+) -> Trials:
+    """The same rows, in the same order, whatever the number of workers."""
+    require_test_cases(dataset)
+    jobs, parts = _jobs(dataset, curves), {}
+    progress(step, 0, len(jobs))
+    for number, part in run_jobs(partial(_work, bundle, schemes), jobs, workers):
+        parts[number] = part
+        progress(step, len(parts), len(jobs))
+
+    def joined(name: str) -> pd.DataFrame:
+        tables = [table for number in sorted(parts) if len(table := getattr(parts[number], name))]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+    return Trials(joined("cases"), joined("outcomes"), joined("curves"))

@@ -1,0 +1,59 @@
+"""A comparison as one offline page."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from evaluation.comparison import locators, marking, profiles, slices
+from evaluation.comparison.estimates import upper_bound
+from evaluation.comparison.metrics import METRICS
+from evaluation.comparison.result import Comparison
+from evaluation.reports import comparison_figures
+from evaluation.reports.page import write_page
+from models.learned.model import LEARNED_SCHEMES
+from models.schemes import DESCRIPTIONS
+from relaying.decision import DEFAULT_SCHEME, EVENTS, FAULT_TYPES
+
+_MOST_LISTED = 40
+_EVENT_WORDS = ("none", "load", "swing", "lost VT", "fault")
+
+
+def _confusions(outcomes: pd.DataFrame) -> dict[str, Any]:
+    types = [*FAULT_TYPES, "none"]
+    faults = outcomes[(outcomes["place"] == "line") & outcomes["evolved_type"].isna()]
+    return {
+        "events": (_EVENT_WORDS, profiles.confusion(outcomes["event"], outcomes["decided_event"], EVENTS)),
+        "types": (types, profiles.confusion(faults["fault_type"], faults["decided_type"], types)[:-1]),
+    }
+
+
+def _false_trips(outcomes: pd.DataFrame) -> list[dict[str, Any]]:
+    return outcomes[outcomes["false_trip"] == 1].head(_MOST_LISTED).to_dict("records")
+
+
+def write_report(comparison: Comparison, path: Path) -> None:
+    by_scheme, (parts, losses) = comparison.by_scheme, comparison.slices_and_losses
+    write_page(
+        path,
+        "comparison.html",
+        title=f"Seven schemes on the unseen cases of {comparison.dataset.study.name}",
+        comparison=comparison,
+        schemes=list(by_scheme),
+        learned=LEARNED_SCHEMES,
+        default=DEFAULT_SCHEME,
+        descriptions=DESCRIPTIONS,
+        metrics=METRICS,
+        scores=comparison.scores,
+        card=comparison.bundle.card,
+        parts=parts,
+        slice_metrics=[METRICS[key] for key in slices.SLICE_METRICS],
+        losses=losses,
+        false_trips=_false_trips(by_scheme[DEFAULT_SCHEME]),
+        confusions={scheme: _confusions(rows) for scheme, rows in by_scheme.items()},
+        locations=locators.location_table(comparison.trials.cases, by_scheme),
+        figures=comparison_figures,
+        profiles=profiles,
+        marking=marking,
+        upper_bound=upper_bound,
+    )
