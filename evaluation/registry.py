@@ -52,6 +52,11 @@ def tracking_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{(home() / 'mlflow.db').as_posix()}"
 
 
+def shown_uri() -> str:
+    """The tracking URI without any password."""
+    return re.sub(r"(://[^:/]*):.*@", r"\1:***@", tracking_uri(), count=1)
+
+
 def registry_uri() -> str:
     return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri()
 

@@ -1,1 +1,32 @@
-"""Zone decisions for distance relays."""
+"""Zone decisions for distance relays. Each name is imported on first use, so that the command starts quickly."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from relaying.errors import ZonewiseError
+    from zonewise.api import decide, load_relay, read_record
+    from zonewise.steps import compare, generate, load_study, train
+
+__version__ = "0.1.0"
+__all__ = ["ZonewiseError", "compare", "decide", "generate", "load_relay", "load_study", "read_record", "train"]
+
+_HOMES = {
+    "ZonewiseError": "relaying.errors",
+    **dict.fromkeys(("decide", "load_relay", "read_record"), "zonewise.api"),
+    **dict.fromkeys(("compare", "generate", "load_study", "train"), "zonewise.steps"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'zonewise' has no attribute {name!r}")
+    from zonewise.packages import put_packages_first
+
+    put_packages_first()
+    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

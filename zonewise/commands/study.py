@@ -1,0 +1,227 @@
+"""`zonewise demo` and `run`, and their steps one by one: `generate`, `train` and `compare`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from zonewise.console import complain, print_json, progress
+
+if TYPE_CHECKING:
+    from data_gen.dataset import Dataset
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file; `zonewise init` writes one.")]
+Data = Annotated[
+    Path | None,
+    typer.Argument(metavar="[DATA]", help="A data set's folder, or a study file. Default: the data set made last."),
+]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Make the cases on this Dask cluster.")]
+Ablation = Annotated[bool, typer.Option(help="Also train without each group of features, for the report.")]
+
+_DPSIM_CASES = 1200
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        complain(f"warning: {warning}")
+
+
+def _tell(lines: dict[str, object], on_stdout: bool = True) -> None:
+    width = max(map(len, lines)) + 2
+    text = "".join(f"\n{name + ':' if name else '':{width}}{value}" for name, value in lines.items())
+    print(text, file=sys.stdout if on_stdout else sys.stderr)
+
+
+def _run(study_file: Path, workers: int | None, scheduler: str | None, ablation: bool) -> "tuple[Dataset, Path]":
+    """The data set, and the bundle's file."""
+    from evaluation.comparison.trials import require_test_cases
+    from evaluation.reports.comparison_terminal import show
+    from evaluation.warm_up import compile_kernels
+    from zonewise import steps, workflow
+
+    study = steps.load_study(study_file)
+    workflow.check_store()
+    with progress() as report:
+        compile_kernels(workers, report)
+        dataset = workflow.remember(steps.generate(study, workers=workers, scheduler=scheduler, progress=report))
+        require_test_cases(dataset)
+        bundle = steps.train(dataset, workers=workers, progress=report)
+        folder = workflow.new_folder(steps.folder_name(study))
+        bundle.save(model_file := folder / workflow.MODEL_FILE)
+        comparison = steps.compare(dataset, bundle, ablation=ablation, workers=workers, progress=report)
+        workflow.save_comparison(comparison, folder)
+        registration = workflow.track(
+            dataset, bundle, folder, comparison, trained=True, workers=workers, progress=report
+        )
+    _warn(bundle.card.get("warnings", []))
+    show(comparison)
+    paths = {"Report": folder / workflow.REPORT_FILE, "Model": model_file, "Cases": dataset.path}
+    _tell({name: workflow.shown(path) for name, path in paths.items()} | {"MLflow": registration})
+    return dataset, model_file
+
+
+def _suggest(commands: dict[str, str]) -> None:
+    print("\nTry next:")
+    for command, purpose in commands.items():
+        print(f"  {command}\n      {purpose}")
+
+
+def _write_example(dataset: "Dataset", folder: Path) -> Path | None:
+    """A resistive fault from the test split, as a record with its relay file."""
+    from relaying.formats import write_comtrade
+    from relaying.relay import save_relay
+
+    for case in (case for shard in dataset.shards("waveform", "test") for case in shard.cases()):
+        label = case.label
+        if label.family == "line" and 0.4 < label.distance_pu < 0.7 and 25 < label.resistance_ohm < 60:
+            write_comtrade(case.record, record_file := folder / "example.cfg")
+            save_relay(case.relay, record_file.with_suffix(".toml"))
+            return record_file
+    return None
+
+
+def demo(workers: Workers = None) -> None:
+    """Generate, train, compare, log to MLflow and write the report, at a small size."""
+    import shutil
+
+    from data_gen.study import STUDIES
+    from zonewise.workflow import shown
+
+    dataset, model_file = _run(STUDIES / "demo.toml", workers, None, ablation=True)
+    print("\nThis model learned from few cases. Without --model, commands use the far better trained one that ships.")
+    # After `make demo` the environment is not active, so the bare name would not be found.
+    script = Path(sys.executable).with_name("zonewise")
+    zonewise = "zonewise" if shutil.which("zonewise") or not script.exists() else shown(script)
+    commands = {}
+    if example := _write_example(dataset, model_file.parent):
+        commands[f"{zonewise} replay {shown(example)} --html event.html"] = "decide on a recorder's file, and see why"
+    commands[f"{zonewise} serve"] = "the service and its page, at http://127.0.0.1:8021"
+    commands[f"{zonewise} ui"] = "this run and its model in MLflow"
+    commands[f"{zonewise} init"] = "files to start a study of your own line"
+    _suggest(commands)
+
+
+def run(study: StudyFile, workers: Workers = None, scheduler: Scheduler = None, ablation: Ablation = True) -> None:
+    """Generate, train, compare, log to MLflow and write the report, for your study."""
+    from zonewise.workflow import shown
+
+    model = f"--model {shown(_run(study, workers, scheduler, ablation)[1])}"
+    commands = {f"zonewise replay RECORD {model}": "decide on a recorder's file", f"zonewise serve {model}": "serve it"}
+    _suggest(commands | {"zonewise ui": "this run and its model in MLflow"})
+
+
+def generate(
+    study: StudyFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a folder under zonewise-runs/datasets.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    comtrade: Annotated[bool, typer.Option("--comtrade", help="Also write records with relay files.")] = False,
+) -> None:
+    """Make a study's labelled cases. Run it again to resume."""
+    from data_gen.generate import RECORDS
+    from zonewise import steps, workflow
+
+    with progress() as report:
+        dataset = steps.generate(study, out, workers=workers, scheduler=scheduler, comtrade=comtrade, progress=report)
+    counts, folder = workflow.remember(dataset).study.counts, workflow.shown(dataset.path)
+    lines: dict[str, object] = {
+        "Cases": f"{counts.waveforms:,} waveform and {counts.analytical:,} analytical, in {folder}",
+        "Digest": dataset.digest,
+    }
+    if comtrade and counts.waveforms:
+        lines["Records"] = workflow.shown(dataset.path / RECORDS)
+    _tell(lines | {"Next": f"zonewise train {folder}"})
+
+
+def train(
+    data: Data = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the bundle as this file.")] = None,
+    workers: Workers = None,
+) -> None:
+    """Train and calibrate a model, and register it in MLflow."""
+    from relaying.errors import InputError
+    from zonewise import steps, workflow
+
+    if out and (out.is_dir() or (data and out.resolve() == data.resolve())):
+        raise InputError(out, "", "is a folder, or the study itself", "Give --out a file's name, such as my-line.zwm.")
+    with progress() as report:
+        dataset = workflow.find_dataset(data, workers, report)
+        workflow.check_store()
+        bundle = steps.train(dataset, workers=workers, progress=report)
+        folder = workflow.new_folder(steps.folder_name(dataset.study))
+        for model_file in filter(None, (folder / workflow.MODEL_FILE, out)):
+            bundle.save(model_file)
+        registration = workflow.track(dataset, bundle, folder, None, trained=True, workers=workers, progress=report)
+    _warn(bundle.card.get("warnings", []))
+    model, cases = workflow.shown(model_file), workflow.shown(dataset.path)
+    _tell({"Model": model, "MLflow": registration, "Next": f"zonewise compare {cases} --model {model}"})
+
+
+def compare(
+    data: Data = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="REF", help="A bundle's path or a registry URI. Default: the shipped one.")
+    ] = None,
+    dpsim: Annotated[bool, typer.Option("--dpsim", help="In place of DATA, have DPsim simulate cases now.")] = False,
+    cases: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help=f"For --dpsim. Default: {_DPSIM_CASES}.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="For --dpsim. Default: 0.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="One JSON object per scheme.")] = False,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the table as Markdown.")] = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report as this file.")] = None,
+    ablation: Ablation = True,
+    workers: Workers = None,
+) -> None:
+    """Score every scheme on the same unseen cases, write the report, and log it to MLflow."""
+    if dpsim and data:
+        raise typer.BadParameter("give DATA or --dpsim, not both")
+    if not dpsim and (cases, seed) != (None, None):
+        raise typer.BadParameter("--cases and --seed go with --dpsim; a study file has its own")
+    if json and markdown:
+        raise typer.BadParameter("give --json or --markdown, not both")
+
+    from evaluation.registry import resolve_bundle
+    from evaluation.reports import comparison_terminal
+    from relaying.files import write_file
+    from zonewise import steps, workflow
+
+    bundle = resolve_bundle(model)
+    with progress() as report:
+        if dpsim:
+            from data_gen.dpsim_cases import write_dpsim_cases
+
+            workflow.check_store()
+            folder = workflow.new_folder("dpsim")
+            dataset = write_dpsim_cases(
+                cases or _DPSIM_CASES, seed or 0, folder / "cases", workers=workers, progress=report
+            )
+        else:
+            dataset = workflow.find_dataset(data, workers, report)
+            workflow.check_store()
+        comparison = steps.compare(dataset, bundle, ablation=ablation, workers=workers, progress=report)
+        folder = folder if dpsim else workflow.new_folder(steps.folder_name(dataset.study))
+        workflow.save_comparison(comparison, folder)
+        workflow.track(dataset, bundle, folder, comparison, trained=False, workers=workers, progress=report)
+    _warn(comparison.warnings)
+    if json:
+        for row in comparison.rows():
+            print_json(row)
+    elif markdown:
+        print(comparison_terminal.markdown(comparison))
+    else:
+        comparison_terminal.show(comparison)
+    if html:
+        write_file(html, (folder / workflow.REPORT_FILE).read_bytes())
+    _tell({"Report": workflow.shown(html or folder / workflow.REPORT_FILE)}, on_stdout=not (json or markdown))
+
+
+def register(app: typer.Typer) -> None:
+    for command in (demo, run, generate, train, compare):
+        app.command()(command)

@@ -1,0 +1,89 @@
+"""The steps of a study from Python. Unlike the commands, they log nothing to MLflow."""
+
+import hashlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from data_gen import generate as generating
+from data_gen.dataset import Dataset, open_dataset
+from data_gen.study import Study, load_study
+from evaluation.registry import resolve_bundle
+from models.bundle import Bundle
+from relaying.files import home
+from relaying.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from evaluation.comparison.result import Comparison
+
+__all__ = ["compare", "generate", "load_study", "train"]
+
+
+def _opened(dataset: Dataset | str | Path) -> Dataset:
+    return dataset if isinstance(dataset, Dataset) else open_dataset(dataset)
+
+
+def _usual_folder(study: Study) -> Path:
+    """A changed study, or another generator, gets a folder of its own."""
+    digest = hashlib.sha256(f"{generating.GENERATOR} {study.cases_digest}".encode()).hexdigest()[:8]
+    return home() / "datasets" / f"{folder_name(study)}-{digest}"
+
+
+def folder_name(study: Study) -> str:
+    return study.name.replace(" ", "-")[:40]
+
+
+def generate(
+    study: Study | str | Path,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    comtrade: bool = False,
+    progress: Progress = silent,
+) -> Dataset:
+    """Make a study's cases in the folder `out`, by default under `zonewise-runs/datasets`. A stopped run resumes."""
+    study = study if isinstance(study, Study) else load_study(study)
+    folder = _usual_folder(study) if out is None else out
+    return generating.generate(
+        study, folder, workers=workers, scheduler=scheduler, comtrade=comtrade, progress=progress
+    )
+
+
+def train(
+    dataset: Dataset | str | Path,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Bundle:
+    """Train and calibrate a bundle on a data set, and save it as the file `out` if that is given."""
+    dataset = _opened(dataset)
+    from models import training
+
+    bundle = training.train(dataset, workers=workers, progress=progress)
+    if out is not None:
+        bundle.save(Path(out))
+    return bundle
+
+
+def compare(
+    dataset: Dataset | str | Path,
+    model: Bundle | str | Path | None = None,
+    *,
+    html: str | Path | None = None,
+    ablation: bool = False,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> "Comparison":
+    """Score every scheme on a data set's test split. `html` is where to write the report."""
+    from evaluation.comparison.result import Comparison
+    from evaluation.comparison.trials import run_trials
+    from evaluation.reports.comparison import write_report
+
+    dataset, bundle = _opened(dataset), resolve_bundle(model)
+    comparison = Comparison(dataset, bundle, run_trials(dataset, bundle, workers=workers, progress=progress))
+    if ablation:
+        comparison = comparison.with_ablation(workers, progress)
+    if html is not None:
+        write_report(comparison, Path(html))
+    return comparison
