@@ -56,13 +56,13 @@ def takagi_pu(frame: Struct, loop: int, z1_ohm: complex, k0: complex) -> float:
 
 
 @kernel
-def eriksson_pu(frame: Struct, loop: int, z1_ohm: complex, k0: complex, remote_ohm: complex) -> float:
-    """The root of x² − k1·x + k2 − k3·R = 0: exact if the remote source is (Eriksson, Saha and Rockefeller, 1985)."""
-    drop = z1_ohm * loop_current(frame.i_post, loop, k0)
-    di1 = positive(frame.i_post) - positive(frame.i_pre)
-    source_ohm = -ratio(positive(frame.v_post) - positive(frame.v_pre), di1)
-    seen, far = ratio(loop_voltage(frame.v_post, loop), drop), 1 + remote_ohm / z1_ohm
-    k1, k2, k3 = seen + far, seen * far, ratio(_superimposed(frame, loop), drop) * (far + source_ohm / z1_ohm)
+def eriksson_root_pu(seen: complex, superimposed: complex, source_pu: complex, remote_pu: complex) -> float:
+    """The root of x² − k1·x + k2 − k3·R = 0 (Eriksson, Saha and Rockefeller, 1985).
+
+    `seen` is the loop's V and `superimposed` its ΔI, each over Z1·I. The sources are over Z1.
+    """
+    far = 1 + remote_pu
+    k1, k2, k3 = seen + far, seen * far, superimposed * (far + source_pu)
     # The imaginary part gives R; what is left is a·x² + b·x + c = 0.
     a, b, c = -k3.imag, -cross(k1, k3), cross(k2, k3)
     root = math.sqrt(max(b * b - 4 * a * c, 0.0))
@@ -73,6 +73,15 @@ def eriksson_pu(frame: Struct, loop: int, z1_ohm: complex, k0: complex, remote_o
     # Of two roots take the one on the line, and of two on the line the nearer.
     one_off, other_off = max(-one, one - 1, 0.0), max(-other, other - 1, 0.0)
     return float(min(one, other) if one_off == other_off else one if one_off < other_off else other)
+
+
+@kernel
+def eriksson_pu(frame: Struct, loop: int, z1_ohm: complex, k0: complex, remote_ohm: complex) -> float:
+    """Takagi's with the fault current's division between the ends worked out: exact if the remote source is."""
+    v, drop = loop_voltage(frame.v_post, loop), z1_ohm * loop_current(frame.i_post, loop, k0)
+    dv1, di1 = positive(frame.v_post) - positive(frame.v_pre), positive(frame.i_post) - positive(frame.i_pre)
+    source_pu = -ratio(dv1, z1_ohm * di1)
+    return eriksson_root_pu(ratio(v, drop), ratio(_superimposed(frame, loop), drop), source_pu, remote_ohm / z1_ohm)
 
 
 @kernel

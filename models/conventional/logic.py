@@ -2,24 +2,24 @@
 
 import numpy as np
 
+from models.conventional.direction import sequence_direction
 from models.conventional.poles import POLES, cycles_closed, switching_on, watch_poles
 from models.conventional.potential import POTENTIAL, watch_potential
 from models.conventional.quantities import FRESH_CYCLES, QUANTITIES, work_out
 from models.conventional.reach import READING, read_loop
-from models.conventional.starting import START, forget, look, look_beside_open_pole, take_reference
+from models.conventional.starting import START, forget, has_settled, look, look_beside_open_pole, take_reference
 from models.conventional.swings import SWINGS, in_circle, in_load_area, watch_swings
 from models.conventional.wording import put_fault, put_no_fault
 from models.conventional.zones import (
-    BLINDER_WIDENING,
     compensated_share,
     distance_pu,
     incremental_margin_pu,
-    within,
+    within_backup,
     zone1_margin_pu,
 )
 from models.elements import Element
 from models.fault_loops import THREE_PHASE, loop_current, loop_voltage
-from models.verdicts import FORWARD, NO_TYPE, SWING, VERDICT
+from models.verdicts import FORWARD, NO_TYPE, REVERSE, SWING, VERDICT
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.measuring.frames import FRAMES_PER_CYCLE, size, squared
 
@@ -68,8 +68,9 @@ def _reset(state: Struct) -> None:
 
 
 @kernel
-def _fading(frame: Struct) -> float:
-    return _FRAME_CYCLES / (_DROP_OUT_CYCLES if frame.age_cycles < 3 else _HIDDEN_CYCLES)
+def _fading(start: Struct, frame: Struct) -> float:
+    hidden = frame.age_cycles >= 3 and start.unbalance_pu > 0
+    return _FRAME_CYCLES / (_HIDDEN_CYCLES if hidden else _DROP_OUT_CYCLES)
 
 
 @kernel
@@ -100,12 +101,35 @@ def _read(state: Struct, settings: Struct, frame: Struct) -> float:
     fault_type = sight.fault_type if settings.phase_selection else _nearest_loop(state.now, settings)
     read_loop(reading, state.now, settings, frame, fault_type, sight.fresh, state.poles.count == 0)
     state.readings = state.readings + 1 if reading.loop == before else 1
-    measured_pu = highest_pu = distance_pu(reading, settings)
-    state.recent_pu[state.readings % _RECENT_FRAMES] = measured_pu
+    lowest_pu = highest_pu = distance_pu(reading, settings)
+    state.recent_pu[state.readings % _RECENT_FRAMES] = lowest_pu
     # In the first cycle, earlier readings come from windows too short to count.
     for back in range(1, min(state.readings, _RECENT_FRAMES, int(4 * min(frame.age_cycles, 2.0)))):
-        highest_pu = max(highest_pu, state.recent_pu[(state.readings - back) % _RECENT_FRAMES])
-    return highest_pu - measured_pu
+        earlier_pu = state.recent_pu[(state.readings - back) % _RECENT_FRAMES]
+        lowest_pu, highest_pu = min(lowest_pu, earlier_pu), max(highest_pu, earlier_pu)
+    return highest_pu - lowest_pu
+
+
+@kernel
+def _contradicted(now: Struct, settings: Struct) -> bool:
+    """Whether a dominant positive sequence puts behind the relay what a passing unbalance puts in front."""
+    dominant = settings.directional and size(now.di[1]) > 1.5 * size(now.di[2]) + size(now.di[0])
+    return bool(dominant and sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) == REVERSE)
+
+
+@kernel
+def _may_trip_at_once(state: Struct, frame: Struct, first: bool) -> bool:
+    """A `first` step from a calm grid vouches for itself. Any other must be found to be a fault, and be steady."""
+    start, now, age = state.start, state.now, frame.age_cycles
+    balanced = start.sight.fault_type == THREE_PHASE
+    if first:
+        return bool(age >= 0.9 and (start.evident or not balanced or has_settled(now, frame)))
+    if not (start.evident and age >= 1.5 and (frame.steady or state.readings >= _RECENT_FRAMES)):
+        return False
+    if balanced:
+        # Later than this, an impedance that enters the zone has swung there.
+        return bool(age < FRESH_CYCLES or frame.steps == 0 or not start.balanced)
+    return bool(state.poles.count > 0 or size(now.di[2]) + size(now.di[0]) > 0.25 * size(now.i1))
 
 
 @kernel
@@ -115,11 +139,8 @@ def _zone1(state: Struct, settings: Struct, frame: Struct, forward: bool, unstea
     first = start.sight.fresh and not frame.follow_on
     margin_pu = zone1_margin_pu(reading, settings, share, unsteady_pu)
     element = Element.MHO_ZONE1.value if settings.mho else Element.QUADRILATERAL_ZONE1.value
-    # A fresh step vouches for itself. Anything else must first have been found to be a fault, and be steady.
-    ready = age >= 0.9 if first else start.evident and age >= 1.5 and state.readings >= _RECENT_FRAMES
-    if start.sight.fault_type == THREE_PHASE and not first and settings.power_swing_blocking:
-        ready &= age < FRESH_CYCLES or frame.steps == 0
-    operating = forward and margin_pu >= 0 and (ready or (frame.steady and start.evident))
+    forward &= not (first and _contradicted(state.now, settings))
+    operating = forward and margin_pu >= 0 and _may_trip_at_once(state, frame, first)
     if forward and not operating and first and settings.fast_zone1 and age < 1.5:
         fast_pu = incremental_margin_pu(reading, state.now, settings, frame, share)
         if fast_pu >= 0:
@@ -140,10 +161,11 @@ def _zone1(state: Struct, settings: Struct, frame: Struct, forward: bool, unstea
 def _backup_zones(state: Struct, settings: Struct, frame: Struct, forward: bool) -> None:
     now, start, reading = state.now, state.start, state.reading
     loaded = settings.load_blinders and start.sight.fault_type == THREE_PHASE and in_load_area(settings, now.v1, now.i1)
+    bolted = start.sight.fault_type != THREE_PHASE or abs(now.centre_pu) < 0.35
     state.zone = 0
     for zone in (2, 1):
         reach_pu = settings.reach_pu[zone]
-        seen = forward and start.evident and not loaded and within(reading, settings, reach_pu, BLINDER_WIDENING[zone])
+        seen = forward and start.evident and not loaded and within_backup(reading, settings, zone, bolted)
         seen &= zone == 1 or settings.symmetrical_zone3 or start.sight.fault_type != THREE_PHASE
         if seen and not state.picked_up[zone]:
             state.picked_up[zone] = True
@@ -153,7 +175,7 @@ def _backup_zones(state: Struct, settings: Struct, frame: Struct, forward: bool)
         if seen:
             state.zone_unseen[zone] = 0.0
         elif not (start.likely and not start.evident):
-            state.zone_unseen[zone] += _fading(frame)
+            state.zone_unseen[zone] += _fading(start, frame)
             state.picked_up[zone] &= state.zone_unseen[zone] < 1
         if state.picked_up[zone]:
             state.zone = zone + 1
@@ -177,7 +199,7 @@ def _examine(state: Struct, settings: Struct, frame: Struct) -> None:
     if start.evident:
         state.faulted, state.unseen = True, 0.0
     elif state.faulted and not start.likely and frame.age_cycles >= 1.5:
-        state.unseen += _fading(frame)
+        state.unseen += _fading(start, frame)
         if state.unseen >= 1:
             _reset(state)
             start.calm = False

@@ -48,7 +48,10 @@ def _has_opened(state: Struct, settings: Struct, frame: Struct, phase: int) -> b
         return bool(dead or state.count > 0 or (stepped and state.peak_amperes.max() > 4 * least))
     cleared = stepped and peak > 10 * least and peak > 1.5 * max(one, other, size(frame.i_pre[phase]))
     loaded = min(one, other) > max(4 * least, 0.6 * max(one, other), 40 * size(frame.i[phase]))
-    return bool(cleared or (loaded and max(one, other) < 1.3 * max(size(frame.i_pre[0]), size(frame.i_pre[1]))))
+    # A resistive fault's current may cancel the load in its phase, but not leave the other two as they were.
+    for sound in ((phase + 1) % 3, (phase + 2) % 3):
+        loaded &= size(frame.i[sound] - frame.i_pre[sound]) < 0.4 * size(frame.i_pre[sound])
+    return bool(cleared or (loaded and frame.age_cycles >= 1.5))
 
 
 @kernel

@@ -6,7 +6,7 @@ from relaying.compiled import Struct, kernel
 from relaying.measuring.frames import negative, positive, size, zero
 
 _LEAST_LOSS_PU = 0.2
-_EARLIEST_CYCLES = 0.2
+_EARLIEST_CYCLES, _LATEST_CYCLES = 0.2, 1.25
 # Until then a current that moves after all, as a converter's does, takes the declaration back.
 _REVOCABLE_CYCLES = 3.0
 
@@ -14,7 +14,7 @@ POTENTIAL = np.dtype([("lost", "?"), ("suspect", "?"), ("step", "i8"), ("standin
 
 
 @kernel
-def _fell_alone(settings: Struct, frame: Struct) -> bool:
+def _fell_alone(settings: Struct, frame: Struct, most_drift_pu: float) -> bool:
     """Whether the step took voltage away and left the current.
 
     However weak the source, the load it can carry is less than its fault current, so a fault changes the current by
@@ -26,8 +26,9 @@ def _fell_alone(settings: Struct, frame: Struct) -> bool:
         moved_amperes = max(moved_amperes, size(frame.i_post_raw[phase] - frame.i_pre[phase]))
     lost_pu = lost_volts / settings.phase_volts
     noise = frame.i_noise * (1.5 if frame.age_cycles < 0.75 else 0.5)
-    drift = size(frame.i1_drift) * (1 + frame.age_cycles)
-    allowed = lost_pu * (0.12 * size(positive(frame.i_pre)) + 0.6 * settings.least_amperes)
+    load = size(positive(frame.i_pre))
+    drift = min(size(frame.i1_drift) * (1 + frame.age_cycles), most_drift_pu * load)
+    allowed = lost_pu * (0.12 * load + 0.6 * settings.least_amperes)
     return bool(lost_pu > _LEAST_LOSS_PU and moved_amperes < allowed + noise + drift)
 
 
@@ -49,12 +50,12 @@ def watch_potential(state: Struct, settings: Struct, frame: Struct, busy: bool) 
     if state.lost:
         v1 = size(positive(frame.v))
         restored = v1 > 0.8 * settings.phase_volts and size(negative(frame.v)) + size(zero(frame.v)) < 0.08 * v1
-        revoked = frame.steps == state.step and age < _REVOCABLE_CYCLES and not _fell_alone(settings, frame)
+        revoked = frame.steps == state.step and age < _REVOCABLE_CYCLES and not _fell_alone(settings, frame, 1.0)
         state.lost = not (revoked or (restored and age > 1.25))
         state.suspect = state.lost
     elif busy:
         state.suspect, state.standing = False, 0
-    elif (age < _REVOCABLE_CYCLES or frame.steady) and _fell_alone(settings, frame):
+    elif (age < _LATEST_CYCLES or frame.steady) and _fell_alone(settings, frame, 0.1):
         state.lost, state.step = frame.steady or (state.suspect and age >= _EARLIEST_CYCLES), frame.steps
         state.suspect = True
     else:

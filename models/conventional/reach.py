@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.fault_loops import THREE_PHASE, cross, dot, loop_current, loop_of, loop_voltage, positive_in_loop, unit
-from models.location import local_share
+from models.location import eriksson_root_pu, local_share
 from relaying.compiled import Struct, kernel
 from relaying.measuring.frames import ratio, size
 
@@ -72,6 +72,7 @@ def _polarise(reading: Struct, now: Struct, settings: Struct, fault_type: int, f
     """Choose the current that stands for the fault's, and return by what angle it may be off."""
     loop, tilt = reading.loop, settings.tilt_rad
     reading.fault_amperes, reading.source_ohm = reading.i, 0j
+    fresh &= now.drift_amperes < 0.1 * size(now.di[1])
     if not (settings.negative_sequence_polarisation and closed) or (fault_type == THREE_PHASE and not fresh):
         return _SELF_POLARISED_TILT_RAD
     weak_negative = size(now.di[2]) < 0.2 * size(now.di[0])
@@ -100,6 +101,26 @@ def _reactance_pu(v: complex, drop: complex, polarising: complex) -> float:
 
 
 @kernel
+def _allow_for_sources(reading: Struct, settings: Struct, drop: complex) -> None:
+    """Tilt the reactance line by the angle between the relay's share of the fault current and the whole of it."""
+    local, source_ohm, z1_ohm, remote_ohm = (
+        reading.fault_amperes,
+        reading.source_ohm,
+        settings.z1_ohm,
+        settings.remote_z1_ohm,
+    )
+    reading.fault_amperes = ratio(local, local_share(source_ohm, z1_ohm, remote_ohm, 1.0))
+    reading.reactance_pu = reading.end_pu = _reactance_pu(reading.v, drop, reading.fault_amperes)
+    root_pu = eriksson_root_pu(
+        ratio(reading.v, drop), ratio(local, drop), ratio(source_ohm, z1_ohm), ratio(remote_ohm, z1_ohm)
+    )
+    # The share holds only on the line.
+    if -0.2 < root_pu < 1:
+        reading.fault_amperes = ratio(local, local_share(source_ohm, z1_ohm, remote_ohm, root_pu))
+        reading.reactance_pu = root_pu
+
+
+@kernel
 def _mho_pu(reading: Struct, now: Struct, settings: Struct, frame: Struct, fresh: bool) -> float:
     drop, polarising = settings.z1_ohm * reading.i, reading.v
     if settings.memory_polarisation:
@@ -121,16 +142,10 @@ def read_loop(
     v, i = loop_voltage(now.v, loop), loop_current(now.i, loop, settings.k0)
     reading.v, reading.i, reading.loop_ohm = v, i, ratio(v, i)
     tilt_rad = _polarise(reading, now, settings, fault_type, fresh, closed)
-    drop, local = settings.z1_ohm * i, reading.fault_amperes
-    reading.reactance_pu = reading.end_pu = _reactance_pu(v, drop, local)
+    drop = settings.z1_ohm * i
+    reading.reactance_pu = reading.end_pu = _reactance_pu(v, drop, reading.fault_amperes)
     if reading.source_ohm != 0:
-        at_end = ratio(local, local_share(reading.source_ohm, settings.z1_ohm, settings.remote_z1_ohm, 1.0))
-        reading.end_pu = _reactance_pu(v, drop, at_end)
-        for _ in range(3):
-            place_pu = min(max(reading.reactance_pu, 0.0), 1.0)
-            share = local_share(reading.source_ohm, settings.z1_ohm, settings.remote_z1_ohm, place_pu)
-            reading.fault_amperes = ratio(local, share)
-            reading.reactance_pu = _reactance_pu(v, drop, reading.fault_amperes)
+        _allow_for_sources(reading, settings, drop)
     torque = cross(drop, unit(reading.fault_amperes))
     reading.facing, reading.pu_per_volt = torque > 0, 1 / (abs(torque) + 1e-9)
     reading.blinder_ohm = cross(settings.z1_ohm, reading.loop_ohm) / settings.z1_ohm.imag

@@ -4,10 +4,12 @@ Each component is taken as ΔI·Z − ΔV: for a fault in front, the change of v
 of the fault's own currents, and stays large whether the source is strong (ΔI) or weak (ΔV).
 """
 
-from models.fault_loops import THREE_PHASE, dot, positive_in_loop, unit
+import numpy as np
+
+from models.fault_loops import THREE_PHASE, dot, loop_current, loop_voltage, positive_in_loop, unit
 from models.verdicts import REVERSE
 from relaying.compiled import Struct, kernel
-from relaying.measuring.frames import size
+from relaying.measuring.frames import size, squared
 
 # A resistive fault's current leads a bolted one's by up to a right angle; this lies amid the usual ones.
 _RESISTIVE_LEAD = complex(0.9, 0.436)
@@ -43,9 +45,22 @@ def between_others(sound_phase: int, grounded: bool) -> int:
 def is_grounded(now: Struct, settings: Struct, frame: Struct) -> bool:
     """A saturated CT also gives residual current, but distorts it and gives no residual voltage."""
     v0, i0, i2 = size(now.dv[0]), size(now.di[0]), size(now.di[2])
-    by_voltage = v0 > 0.025 * size(now.dv[2]) + 0.002 * settings.phase_volts
+    by_voltage = v0 > 0.04 * size(now.dv[2]) + 0.002 * settings.phase_volts
     saturated = max(frame.i_distortion - frame.i_noise - 0.03 * i2, 0.0)
-    return bool(by_voltage or i0 > 0.03 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
+    return bool(by_voltage or i0 > 0.045 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
+
+
+@kernel
+def _lowest_point_pu(now: Struct, settings: Struct) -> float:
+    """Where along the line any loop's voltage comes nearest to nothing: a first guess at the fault's place."""
+    place_pu, lowest = 0.5, np.inf
+    for loop in range(6):
+        v, drop = loop_voltage(now.v, loop), settings.z1_ohm * loop_current(now.i, loop, settings.k0)
+        nearest_pu = min(max(dot(v, drop) / (squared(drop) + 1e-9), 0.0), settings.reach_pu[2])
+        left = squared(v - nearest_pu * drop) / (1.0 if loop < 3 else 3.0)
+        if left < lowest:
+            place_pu, lowest = min(nearest_pu, 1.0), left
+    return place_pu
 
 
 @kernel
@@ -53,9 +68,10 @@ def select_unbalanced(now: Struct, settings: Struct, frame: Struct, direction: i
     """The fault type. Without a `fresh` reference, the positive-sequence voltage stands in for its change."""
     negative, zero = imposed_volts(now, settings, 2, direction), imposed_volts(now, settings, 0, direction)
     grounded = is_grounded(now, settings, frame)
-    to_zero = unit(zero * negative.conjugate())
+    # Too little zero sequence has no angle to speak of.
+    to_zero = unit(zero * negative.conjugate()) * min(squared(zero) / (0.04 * squared(negative) + 1e-9), 1.0)
     if not fresh:
-        inside = now.v1 if direction == REVERSE else now.v1 - 0.5 * settings.z1_ohm * now.i1
+        inside = now.v1 if direction == REVERSE else now.v1 - _lowest_point_pu(now, settings) * settings.z1_ohm * now.i1
         to_positive = unit(negative * (inside * _RESISTIVE_LEAD).conjugate())
     else:
         to_positive = unit(negative * imposed_volts(now, settings, 1, direction).conjugate())

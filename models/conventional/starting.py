@@ -13,10 +13,11 @@ from relaying.measuring.frames import negative, positive, size, squared
 
 # Switching moves a bus voltage by less than the first; no load drags it down by the second.
 _SHALLOW_PU, _DEEP_PU = 0.12, 0.45
-_LEAST_UNBALANCE_PU = 0.01
+_LEAST_UNBALANCE_PU, _PLAIN_UNBALANCE_PU = 0.008, 0.15
 # The centre voltage of a three-phase fault, which a swing only passes through.
 _ARC_PU = 0.25
 _STILL_CYCLES = 2.0
+_SUDDEN_CYCLES = 3.25
 
 # What the relay makes of one frame, whether or not it amounts to a fault.
 SIGHT = np.dtype(
@@ -33,6 +34,7 @@ START = np.dtype(
         ("referenced", "?"),  # the disturbance began on a healthy, live line
         ("calm", "?"),  # and neither in a swing nor after another fault
         ("sight", SIGHT),
+        ("superimposed", "?"),  # its type was selected against the reference
         ("evident", "?"),  # this frame shows a fault
         ("likely", "?"),  # it may, but must be seen for longer
         ("balanced", "?"),  # a three-phase fault is being followed
@@ -50,7 +52,7 @@ START = np.dtype(
 @kernel
 def take_reference(state: Struct, settings: Struct, frame: Struct, healthy: bool, swinging: bool) -> None:
     """At a step. `healthy`: before it there was no fault, and no pole was open."""
-    state.still_cycles = 0.0
+    state.still_cycles, state.superimposed = 0.0, False
     if frame.follow_on:
         state.calm &= cycles_disturbed(frame) < 2.25
         return
@@ -58,27 +60,31 @@ def take_reference(state: Struct, settings: Struct, frame: Struct, healthy: bool
     state.referenced = (
         healthy and size(v1) > 0.2 * settings.phase_volts and size(negative(frame.v_pre)) < 0.2 * size(v1)
     )
-    moving = size(frame.i1_drift) > 0.03 * size(i1) + 2 * settings.least_amperes
+    moving = size(frame.i1_drift) > (0.03 if swinging else 0.1) * size(i1) + 3 * settings.least_amperes
     apart = lowest_voltage_pu(settings, v1, i1) < 0.6 and abs(centre_voltage_pu(settings, v1, i1)) < 0.5
-    state.calm = state.referenced and not (
-        (moving and swinging) or apart or size(frame.i1_drift) > 0.1 * size(i1) + 3 * settings.least_amperes
-    )
+    state.calm = state.referenced and not (moving or apart)
 
 
 @kernel
 def _balanced_direction(state: Struct, now: Struct, settings: Struct, frame: Struct) -> int:
-    changed = size(now.di[1]) > settings.least_amperes + now.drift_amperes
-    if state.sight.fresh:
-        return sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
-    drop = unit(settings.z1_ohm * now.i1)
-    if size(now.v1) > 0.04 * settings.phase_volts + 2 * frame.v_distortion and abs(dot(unit(now.v1), drop)) > 0.5:
-        return FORWARD if dot(now.v1, drop) > 0 else REVERSE
-    if state.balanced and state.sight.direction:
+    changed = state.referenced and size(now.di[1]) > settings.least_amperes + now.drift_amperes
+    superimposed = sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
+    volts, along = size(now.v1), dot(unit(now.v1), unit(settings.z1_ohm * now.i1))
+    if state.balanced and state.sight.direction and (volts < 0.2 * settings.phase_volts or abs(along) < 0.5):
         return int(state.sight.direction)
-    if not state.referenced or frame.age_cycles > 3:
-        return 0
-    # No voltage is left to go by, so the remembered EMF behind the relay must drive the current.
-    return sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
+    if state.sight.fresh and superimposed != 0:
+        return superimposed
+    if volts > 0.04 * settings.phase_volts + 2 * frame.v_distortion and abs(along) > 0.5:
+        return FORWARD if along > 0 else REVERSE
+    # No voltage is left to go by, but the source behind the relay is remembered for a while.
+    return superimposed if cycles_disturbed(frame) < 4 else 0
+
+
+@kernel
+def has_settled(now: Struct, frame: Struct) -> bool:
+    """Whether the current stepped and stayed, as in a fault. The sudden start of a swing makes a step too."""
+    moving = size(positive(frame.i_half) - positive(frame.i)) if frame.age_cycles >= 1.25 else 0.0
+    return bool(frame.steady or (cycles_disturbed(frame) < _SUDDEN_CYCLES and moving < 0.1 * size(now.di[1])))
 
 
 @kernel
@@ -119,9 +125,10 @@ def _look_balanced(state: Struct, now: Struct, settings: Struct, frame: Struct, 
     flowing = size(now.i1) > 2 * settings.least_amperes
     if state.balanced:
         state.evident = flowing and _still_faulted(state, now, frame)
-    elif sight.fresh and state.unbalance_pu == 0:
+    elif sight.fresh and state.unbalance_pu == 0 and (frame.steady or cycles_disturbed(frame) < _SUDDEN_CYCLES):
         state.likely = flowing and sight.direction != 0 and _dropped_as_a_fault(now, settings)
-        state.evident = state.likely and age >= (1.0 if now.lowest_pu < 1 - _DEEP_PU else 1.75)
+        deep = now.lowest_pu < 1 - _DEEP_PU and abs(now.centre_pu) < _ARC_PU and not frame.follow_on
+        state.evident = state.likely and age >= (1.0 if deep else 1.75) and has_settled(now, frame)
     elif age < FRESH_CYCLES or opening:
         arc_pu = _ARC_PU if frame.steps > 0 else 0.06
         state.likely = flowing and abs(now.centre_pu) < arc_pu and now.lowest_pu < 0.75
@@ -136,22 +143,57 @@ def _look_balanced(state: Struct, now: Struct, settings: Struct, frame: Struct, 
 
 
 @kernel
-def _look_unbalanced(state: Struct, now: Struct, settings: Struct, frame: Struct, direction: int, held: bool) -> None:
-    """`held`: type and direction were found while the transients were gone and the reference was good."""
+def _select(state: Struct, now: Struct, settings: Struct, frame: Struct, direction: int) -> None:
+    """Find the type and direction, or keep those found while the reference was good and the transients gone."""
     sight, age = state.sight, frame.age_cycles
-    if not held:
-        sight.direction = direction
-        fresh = sight.fresh and size(now.di[1]) > 3 * now.drift_amperes
-        sight.fault_type = select_unbalanced(now, settings, frame, direction, fresh)
+    first = state.referenced and not frame.follow_on and age < FRESH_CYCLES
+    superimposed = (sight.fresh or first) and size(now.di[1]) > 3 * now.drift_amperes
+    known = state.unbalance_pu > 0 and 0 <= sight.fault_type < THREE_PHASE and not frame.steady
+    if known and (4 < age < np.inf or (state.superimposed and not superimposed and age > 1.25)):
+        return
+    sight.direction, state.superimposed = direction, superimposed
+    sight.fault_type = select_unbalanced(now, settings, frame, direction, superimposed)
+
+
+@kernel
+def _draws_current(now: Struct, frame: Struct) -> bool:
+    """Poles that open or close one by one are unbalanced too, but raise no current and lower no voltage."""
+    for phase in range(3):
+        surge = size(now.i[phase]) > 1.2 * size(frame.i_pre[phase])
+        if surge or size(now.v[phase]) < 0.8 * size(frame.v_pre[phase]):
+            return True
+    return False
+
+
+@kernel
+def _look_unbalanced(state: Struct, now: Struct, settings: Struct, frame: Struct, direction: int) -> None:
+    _select(state, now, settings, frame, direction)
     level_pu = size(imposed_volts(now, settings, 2, direction)) / settings.phase_volts
     # Inrush is unbalanced too, but rich in harmonics, and leaves the voltage up.
-    inrush = frame.i_distortion - frame.i_noise > 0.6 * (size(now.di[2]) + size(now.di[0])) and level_pu < 0.15
-    state.likely = level_pu > 0.2 * state.unbalance_pu or age > 3
-    state.evident = (
-        state.likely and (state.unbalance_pu > 0 or not inrush) and age >= (1.0 if level_pu > 0.15 else 1.75)
-    )
+    harmonics = frame.i_distortion - min(frame.i_noise, 0.2 * size(now.i1_pre) + settings.least_amperes)
+    inrush = harmonics > 0.6 * (size(now.di[2]) + size(now.di[0])) and level_pu < _PLAIN_UNBALANCE_PU
+    plain = level_pu > _PLAIN_UNBALANCE_PU and state.referenced and _draws_current(now, frame)
+    state.likely = level_pu > 0.2 * state.unbalance_pu or frame.age_cycles > 3
+    waited = frame.age_cycles >= (1.0 if plain else 1.75)
+    state.evident = state.likely and waited and (state.unbalance_pu > 0 or not inrush)
     if state.evident:
         state.unbalance_pu, state.balanced = max(state.unbalance_pu, level_pu), False
+
+
+@kernel
+def _is_unbalanced(state: Struct, now: Struct, settings: Struct, frame: Struct, direction: int) -> bool:
+    if size(now.di[2]) + size(now.di[0]) < 0.5 * settings.least_amperes:
+        return False
+    # Off-nominal frequency, saturation and unequal arcs leak positive sequence into the negative.
+    if state.sight.fresh:
+        leak = 0.2 * min(max(size(imposed_volts(now, settings, 1, direction)), size(now.dv[1])), settings.phase_volts)
+        if size(now.dv[2]) < 0.1 * size(now.dv[1]) and size(now.di[2]) < 0.4 * size(now.di[1]):
+            return False
+    else:
+        leak = 0.05 * size(now.v1) * (not state.referenced) + 0.07 * settings.line_ohm * size(now.i1)
+        leak = min(leak, 0.15 * settings.phase_volts) + (0.1 * settings.phase_volts if state.balanced else 0.0)
+        leak += 0.25 * frame.v_distortion
+    return bool(size(imposed_volts(now, settings, 2, direction)) > leak + _LEAST_UNBALANCE_PU * settings.phase_volts)
 
 
 @kernel
@@ -161,18 +203,8 @@ def look(state: Struct, now: Struct, settings: Struct, frame: Struct, cycles: fl
     sight.fresh = state.calm and cycles_disturbed(frame) <= FRESH_CYCLES
     state.evident = state.likely = False
     direction = unbalance_direction((now.dv[0], now.dv[2]), (now.di[0], now.di[2]), settings.z1_ohm)
-    unbalance = size(imposed_volts(now, settings, 2, direction))
-    if sight.fresh:
-        leak = 0.2 * min(size(imposed_volts(now, settings, 1, direction)), settings.phase_volts)
-    else:
-        # Off-nominal frequency and saturation leak positive sequence into the negative.
-        leak = 0.05 * size(now.v1) * (not state.referenced) + 0.07 * settings.line_ohm * size(now.i1)
-        leak = min(leak, 0.15 * settings.phase_volts) + (0.1 * settings.phase_volts if state.balanced else 0.0)
-        leak += 0.25 * frame.v_distortion
-    flowing = size(now.di[2]) + size(now.di[0]) > 0.5 * settings.least_amperes
-    if flowing and unbalance > leak + _LEAST_UNBALANCE_PU * settings.phase_volts:
-        held = state.unbalance_pu > 0 and 4 < frame.age_cycles < np.inf and 0 <= sight.fault_type < THREE_PHASE
-        _look_unbalanced(state, now, settings, frame, direction, held and not frame.steady)
+    if _is_unbalanced(state, now, settings, frame, direction):
+        _look_unbalanced(state, now, settings, frame, direction)
     elif state.unbalance_pu == 0 or frame.age_cycles < FRESH_CYCLES:
         _look_balanced(state, now, settings, frame, cycles, opening)
 

@@ -30,8 +30,7 @@ SWINGS = np.dtype(
         ("swing_until_s", "f8"),
         ("loop_ohm", "c16"),
         ("looks", "i8"),  # in the present smooth stretch
-        ("amperes", "f8"),  # the current, signed as the power flows
-        ("low", "f8"),
+        ("low", "f8"),  # of the current, signed as the power flows
         ("high", "f8"),
         ("heading", "f8"),  # +1 or −1 once the current has moved far
         ("side", "f8"),  # of the line on which the impedance last lay
@@ -91,10 +90,11 @@ def watch_swings(state: Struct, settings: Struct, frame: Struct, busy: bool) -> 
     amperes, centre_pu = size(i1), centre_voltage_pu(settings, v1, i1)
     unbalanced = squared(negative(frame.i)) > (0.2 * amperes + 2 * settings.least_amperes) ** 2
     state.loop_ohm = ratio(v1, i1)
-    if busy or unbalanced or frame.age_cycles < 2:
+    ringing = frame.age_cycles < 2 or (frame.age_cycles < 12 and frame.i_distortion > frame.i_noise + 0.5 * amperes)
+    if busy or unbalanced or ringing:
         state.looks, state.event = 0, SWING if frame.time_s < state.swing_until_s else NO_EVENT
         return
-    # Active current alone falls again past 90°, so its size is completed with the reactive current's.
+    # The active current alone would fall again past 90°, so it gives only the sign.
     signed = amperes * max(min(3 * dot(unit(v1), unit(i1)), 1.0), -1.0)
     if state.looks == 0:
         state.low = state.high = signed
@@ -109,5 +109,7 @@ def watch_swings(state: Struct, settings: Struct, frame: Struct, busy: bool) -> 
     if _turned_back(state, settings, signed) or deep or slipped:
         state.swing_until_s = frame.time_s + _SWING_HOLD_S
     state.out_of_step = slipped or (state.out_of_step and frame.time_s < state.swing_until_s)
-    encroaching = heavy and state.looks > 2 and (near or size(v1) < settings.reach_pu[2] * settings.line_ohm * amperes)
+    grown = state.heading > 0 and signed > 0 and size(v1) < settings.reach_pu[2] * settings.line_ohm * amperes
+    inside = in_circle(v1, i1, 1.05 * settings.reach_pu[2] * settings.z1_ohm)
+    encroaching = heavy and (state.looks > 2 or frame.steady) and (inside or grown)
     state.event = SWING if frame.time_s < state.swing_until_s else LOAD if encroaching else NO_EVENT

@@ -58,6 +58,15 @@ def within(reading: Struct, settings: Struct, reach_pu: float, widening: float) 
 
 
 @kernel
+def within_backup(reading: Struct, settings: Struct, zone: int, bolted: bool) -> bool:
+    """For a fault near the line's axis, the quadrilateral runs a mho beside it, which swinging infeed tilts less."""
+    reach_pu = settings.reach_pu[zone]
+    return bool(
+        within(reading, settings, reach_pu, BLINDER_WIDENING[zone]) or (bolted and 0 <= reading.mho_pu <= reach_pu)
+    )
+
+
+@kernel
 def zone1_margin_pu(reading: Struct, settings: Struct, share: float, unsteady_pu: float) -> float:
     """How far inside zone 1 the fault is once every error is allowed for; negative outside.
 
@@ -70,7 +79,7 @@ def zone1_margin_pu(reading: Struct, settings: Struct, share: float, unsteady_pu
     margin_pu = reach_pu - measured_pu - max(transient_pu - _TRANSIENT_OVERREACH * reach_pu, 0.0)
     if settings.secure_resistive_reach:
         end_pu = share * max(_LINE_END_PU, settings.reach_pu[0] + _LINE_END_PU - 0.8)
-        worst_pu = reading.end_pu + math.hypot(reading.tilt_pu, reading.static_pu) + 0.5 * transient_pu
+        worst_pu = reading.end_pu + math.hypot(reading.tilt_pu, reading.static_pu) + 0.7 * transient_pu
         margin_pu = min(margin_pu, end_pu - worst_pu)
     return float(margin_pu)
 
