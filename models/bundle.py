@@ -40,7 +40,7 @@ class Bundle:
             digest.update(name.encode() + self.arrays[name].tobytes())
         return f"{self.card['name']}-{digest.hexdigest()[:12]}"
 
-    def save(self, path: Path) -> None:
+    def save(self, path: str | Path) -> None:
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w") as archive:
             members = {_CARD: json.dumps(self.card, indent=1, allow_nan=False).encode()}
@@ -50,7 +50,7 @@ class Bundle:
             for name, data in members.items():
                 # A bare ZipInfo carries no date, so the same model gives the same bytes.
                 archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
-        write_file(path, packed.getvalue())
+        write_file(Path(path), packed.getvalue())
 
 
 def _read(path: Path) -> Bundle:

@@ -11,6 +11,7 @@ from models.learned.feature_set import FEATURES
 from models.learned.loop_features import GROUND, PAIR, put_loop
 from models.learned.quantities import QUANTITIES, TURN, derive
 from models.learned.scales import level, put_angle, put_parts, soft
+from models.published.predictor import PREDICTOR, prediction_error_pu, remember
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.measuring.frames import negative, positive, ratio, size, zero
 
@@ -18,6 +19,7 @@ FIRST_LOOK_CYCLES = 0.25
 # Up to this age a look rests on the step itself; later ones only follow what the earlier found.
 ANCHORED_CYCLES = 6.0
 _SURGE_OHM = 300.0
+_PREDICTOR_ORDER = 2
 
 LOOK = np.dtype(
     [
@@ -36,6 +38,8 @@ _STATE = np.dtype(
         ("last_takagi", "f8", 2),
         ("memory", FEATURES["memory"]),
         ("now", QUANTITIES),
+        ("predictor", PREDICTOR),
+        ("predictor_peak_pu", "f8"),
     ],
     align=True,
 )
@@ -148,6 +152,7 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
         state.memory.distance = features.distances[PAIR].takagi
         state.memory.drop1_change = features.sequences.drop1_change
         state.memory.v1_change = features.sequences.v1_change
+    state.memory.predictor_error = level(state.predictor_peak_pu, 0.01)
     features.memory = state.memory
     look.ground_phase, look.pair = now.ground_phase, now.pair
     order = 2 if size(now.di_sequence[2]) > 0.3 * size(now.di_sequence[1]) else 1
@@ -155,10 +160,20 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
 
 
 @kernel
-def _is_due(state: Struct, line: Struct, frame: Struct) -> bool:
+def _follow(state: Struct, line: Struct, frame: Struct) -> None:
+    """Start afresh at a step, and keep the largest error that the `arx` predictor makes in its first cycle."""
     if frame.steps != state.steps or frame.steady:
-        state.steps, state.next_age_cycles = frame.steps, FIRST_LOOK_CYCLES
+        state.steps, state.next_age_cycles, state.predictor_peak_pu = frame.steps, FIRST_LOOK_CYCLES, 0.0
         state.last_takagi[0] = state.last_takagi[1] = np.nan
+    v1 = positive(frame.v)
+    z_pu = ratio(v1, line.z1_ohm * positive(frame.i))
+    remember(state.predictor, z_pu, size(v1) / line.phase_volts)
+    error_pu = prediction_error_pu(state.predictor, _PREDICTOR_ORDER, frame.age_cycles <= 1 and not frame.steady, 0.0)
+    state.predictor_peak_pu = max(state.predictor_peak_pu, error_pu / (1 + size(z_pu)))
+
+
+@kernel
+def _is_due(state: Struct, line: Struct, frame: Struct) -> bool:
     age = frame.age_cycles
     timing_cycles = 30 + max(line.delay_s[1], line.delay_s[2]) * line.nominal_hz
     if frame.steps == 0 or age < state.next_age_cycles or (age > timing_cycles and not frame.unbalanced):
@@ -173,6 +188,7 @@ def _observe(states: Struct, lines: Struct, frames: Struct, looks: Struct, featu
     state, count = states[0], 0
     for row in range(len(frames)):
         line = lines[row if len(lines) > 1 else 0]
+        _follow(state, line, frames[row])
         if _is_due(state, line, frames[row]):
             looks[count].frame = row
             _look(state, line, frames[row], looks[count], features[count])

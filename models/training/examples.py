@@ -76,6 +76,7 @@ def _faulted(label: Label, times_s: NDArray[np.float64], cycle_s: float) -> tupl
     """Whether the fault is on at each time, and whether the answer is plain: it is not just as the state changes."""
     on = ((times_s >= label.inception_s) & ~(times_s >= label.clearing_s)) | (times_s >= label.refault_s)
     unclear = (times_s >= label.clearing_s) & ~(times_s >= label.cleared_s + 0.3 * cycle_s)
+    unclear |= (times_s >= label.earlier_fault_s) & (times_s < label.earlier_cleared_s + 0.3 * cycle_s)
     for start_s in (label.inception_s, label.refault_s):
         unclear |= (times_s >= start_s) & (times_s < start_s + 0.15 * cycle_s)
     return on, ~unclear

@@ -194,13 +194,13 @@ def _watch_unbalance(state: Struct, now: int) -> None:
         margin = 0.5 if frame.unbalanced else 1.0
         frame.unbalanced = _unbalance_amperes(frame) > margin * (0.15 * change + state.least_amperes)
     state.load_amperes = max(load, state.load_amperes * (1 - 0.02 / FRAMES_PER_CYCLE))
-    if frame.age_cycles < 8 or frame.unbalanced:
+    if frame.age_cycles < 8 or frame.unbalanced or 0 < state.steps.rising < _HALF:
         return
     unbalance = size(negative(frame.i)) + size(zero(frame.i))
     if now < 2 * _CYCLE:
         state.standing_unbalance = unbalance
     elif unbalance > 1.5 * state.standing_unbalance + 0.15 * state.load_amperes + 2 * state.least_amperes:
-        _begin_step(state, now, now - 5 * _HALF)
+        _begin_step(state, now, now - 4 * _HALF)
         state.standing_unbalance = unbalance
     state.standing_unbalance += (unbalance - state.standing_unbalance) * 0.005 / FRAMES_PER_CYCLE
 
