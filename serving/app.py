@@ -50,10 +50,9 @@ def create_app(options: Options) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    # Routes are matched in order, so the decisions come first.
     routers = decision_routes.router, status_routes.router, stream.router, page_routes.router
-    app.router.routes[:0] = [route for router in routers for route in router.routes]
+    app.router.routes += [route for router in routers for route in router.routes]
     app.state.service = service
-    app.add_middleware(Gate, service=service, api_key=options.api_key)
+    app.add_middleware(Gate, service=service, api_key=options.api_key, direct=decision_routes.router.routes)
     describe_bodies(app, keyed=options.api_key is not None)
     return app

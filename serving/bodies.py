@@ -1,5 +1,6 @@
 """The bodies of requests, and reading them from JSON."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -38,7 +39,8 @@ def _names_or_outputs(value: object, validate: Any) -> object:
 Number = Annotated[float, Field(strict=True)]
 Samples = Annotated[list[Number], Field(min_length=1, max_length=limits.WAVEFORM_SAMPLES, fail_fast=True)]
 Phases = Annotated[
-    list[Annotated[Complex, AfterValidator(_measurable)]], Field(min_length=3, max_length=3, description="A, B and C")
+    list[Annotated[Complex, AfterValidator(_measurable)]],
+    Field(min_length=3, max_length=3, fail_fast=True, description="A, B and C"),
 ]
 InService = Annotated[
     Annotated[list[str], Field(fail_fast=True)] | dict[str, Number] | None, WrapValidator(_names_or_outputs)
@@ -50,40 +52,36 @@ class Body(BaseModel):
 
     @classmethod
     def from_json(cls, content: bytes) -> Self:
-        _check_counts(content)
-        try:
-            return cls.model_validate_json(content)
-        except ValidationError as error:
-            if error.error_count() > 1 or error.errors(include_input=False)[0]["type"] != "json_invalid":
-                raise _input_error(cls, error) from None
+        # The quick way copies a body several times over, above all into its errors.
+        if len(content) <= limits.INLINE_BYTES:
+            with suppress(ValidationError):
+                return cls.model_validate_json(content)
         return validated(cls, parse_json(content))
 
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
 
 
-def _input_error(body: type[BaseModel], error: ValidationError) -> InputError:
-    found = input_error(body, error, "")
-    mend = "/docs has an example." if found.problem == "is missing" else found.mend
-    return InputError("", found.field or "body", found.problem, mend)
-
-
 def validated(body: type[BodyT], data: object) -> BodyT:
     try:
         return body.model_validate(data)
     except ValidationError as error:
-        raise _input_error(body, error) from None
+        found = input_error(body, error, "")
+    mend = "/docs has an example." if found.problem == "is missing" else found.mend
+    problem = "should be an object" if "valid dictionary" in found.problem else found.problem
+    raise InputError("", found.field or "body", problem, mend)
 
 
 def _check_counts(content: bytes) -> None:
     """Parsed, a value takes many times the room that it takes as text, so they are counted first."""
     if len(content) <= limits.INLINE_BYTES:
         return
-    for marks, most, what in (
-        (b":[{", limits.JSON_KEYS_AND_LISTS, "keys, lists and objects"),
-        (b",", limits.JSON_VALUES, "values"),
+    strings_and_lists = content.count(b'"') // 2 + content.count(b"[") + content.count(b"{")
+    for count, most, what in (
+        (strings_and_lists, limits.JSON_STRINGS_AND_LISTS, "keys, strings, lists and objects"),
+        (content.count(b","), limits.JSON_VALUES, "values"),
     ):
-        if sum(map(content.count, marks)) > most:
+        if count > most:
             mend = f"Send less at a time: a waveform may hold {limits.WAVEFORM_SAMPLES:,} samples a channel."
             raise InputError("", "body", f"holds more than {most:,} {what}", mend)
 

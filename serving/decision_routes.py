@@ -1,13 +1,11 @@
-"""The routes that take a body."""
+"""The routes that take a body. Each takes the bare request and gives a response, so `Gate` can call it itself."""
 
-from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
-from fastapi.routing import APIRoute
 from pydantic import Field
 
 from relaying.decision import Decision
@@ -28,18 +26,14 @@ from serving.bodies import (
 )
 from serving.cases import RecordCase, decide_batch, phasor_case, sampled_case, waveform_case
 from serving.errors import json_response, within
+from serving.record_job import Outcome
 from serving.service import service_of
-from serving.uploads import read_form, uploaded_case
+from serving.uploads import is_large, job_of, read_form
 
+router = APIRouter(responses=openapi.refusals(401, 403, 408, 413, 422, 429, 503))
 
-class _OwnBodyRoute(APIRoute):
-    """Hands the request straight to its function. Solving dependencies would cost as much as a decision."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
-
-
-router = APIRouter(route_class=_OwnBodyRoute, responses=openapi.refusals(401, 403, 408, 413, 422, 429, 503))
+# A report holds text from the uploaded files, so it never runs as a page of this service.
+_SANDBOX = "sandbox allow-scripts allow-downloads"
 
 
 @dataclass
@@ -112,14 +106,29 @@ async def batch(request: Request) -> Response:
     return await service.deciding.run(answer)
 
 
+async def _on_upload(request: Request, with_report: bool) -> Outcome:
+    service = service_of(request)
+
+    def work() -> Outcome:
+        job, files = job_of(form, request.query_params.multi_items(), service.relays)
+        job.with_report = with_report
+        if is_large(files):
+            outcome = job.run_apart(files, bundle, service.log_folder)
+        else:
+            outcome = job.run({name: file.read() for name, file in files.items()}, bundle, service.add_to_log)
+        service.metrics.count(outcome.decision)
+        service.metrics.log_failures.inc(outcome.unlogged)
+        return outcome
+
+    async with read_form(request, service.intake) as form:
+        bundle = await service.bundle_for(request)
+        return await service.studying.run(work)
+
+
 @router.post("/v1/decisions/records", tags=["decisions"], response_model=Decision, openapi_extra=openapi.UPLOAD)
 async def records(request: Request) -> Response:
     """Decide on a recorder's files (COMTRADE, SEL .cev, CSV or a zip of them), sent with their relay file."""
-    service = service_of(request)
-    async with read_form(request, service.intake) as form:
-        bundle = await service.bundle_for(request)
-        case = partial(uploaded_case, form, request.query_params.multi_items(), service.relays)
-        return json_response(await service.studying.run(lambda: service.decide_here(case(), bundle)))
+    return json_response((await _on_upload(request, with_report=False)).decision)
 
 
 @router.post(
@@ -131,21 +140,8 @@ async def records(request: Request) -> Response:
 )
 async def report(request: Request) -> Response:
     """The event report of a record: one page that works offline. The body is that of /v1/decisions/records."""
-    service = service_of(request)
-
-    def answer() -> Response:
-        from evaluation.reports.event import event_report  # loads plotly
-
-        case = uploaded_case(form, request.query_params.multi_items(), service.relays)
-        page = event_report(case.record, case.relay, case.scheme, bundle, service.decide_here(case, bundle))
-        return HTMLResponse(page.encode(errors="backslashreplace"), headers={"Content-Security-Policy": _SANDBOX})
-
-    async with read_form(request, service.intake) as form:
-        bundle = await service.bundle_for(request)
-        return await service.studying.run(answer)
-
-
-_SANDBOX = "sandbox allow-scripts allow-downloads"
+    outcome = await _on_upload(request, with_report=True)
+    return HTMLResponse(outcome.report.encode(errors="backslashreplace"), headers={"Content-Security-Policy": _SANDBOX})
 
 
 def _settings_response(content: bytes, is_toml: bool, rule: int) -> Response:

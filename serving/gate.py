@@ -1,9 +1,11 @@
 """What every request passes through: access, refusals, the model's name and the clock."""
 
+from collections.abc import Iterable
 from time import perf_counter
 from urllib.parse import quote
 
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
+from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from relaying.errors import ZonewiseError
@@ -13,10 +15,15 @@ from serving.service import MODEL_USED, Service
 
 
 class Gate:
-    """Plain ASGI middleware: Starlette's `BaseHTTPMiddleware` would cost more than a decision does."""
+    """Plain ASGI middleware.
 
-    def __init__(self, app: ASGIApp, service: Service, api_key: str | None) -> None:
+    It calls the functions of `direct` routes itself: FastAPI's routing and dependencies cost as much as a decision.
+    """
+
+    def __init__(self, app: ASGIApp, service: Service, api_key: str | None, direct: Iterable[BaseRoute]) -> None:
         self._app, self._service, self._access = app, service, Access(api_key)
+        routes = [route for route in direct if isinstance(route, Route)]
+        self._direct = {(method, route.path): route for route in routes for method in route.methods or ()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
@@ -48,9 +55,15 @@ class Gate:
             self._access.check(scope)
             if service.slot.served is not None and scope["path"] not in OPEN_PATHS:
                 scope[MODEL_USED] = service.slot.served.bundle.identity
-            await self._app(scope, receive, send_with_model)
+            if direct := self._direct.get((scope["method"], scope["path"])):
+                scope["route"] = direct
+                response = await direct.endpoint(Request(scope, receive))
+                await response(scope, receive, send_with_model)
+            else:
+                await self._app(scope, receive, send_with_model)
         except ZonewiseError as error:
             await refusal_response(error)(scope, receive, send_with_model)
+            error.__traceback__ = error.__context__ = None  # or a cycle keeps the body until the collector runs
         except ClientDisconnect:
             status = 499
         finally:

@@ -30,6 +30,12 @@ def _too_large(limit_bytes: int) -> Refused:
     return Refused(413, f"The body is over this route's limit of {size}. Send less at a time.")
 
 
+def _declared_bytes(scope: Scope) -> int | None:
+    headers = dict(scope["headers"])
+    length = headers.get(b"content-length", b"")
+    return int(length) if length.isdigit() and len(length) < 20 and b"transfer-encoding" not in headers else None
+
+
 class Intake:
     """Reads bodies, and bounds the sum of the large ones that one worker holds."""
 
@@ -37,8 +43,7 @@ class Intake:
         self._held_bytes = 0
 
     async def chunks(self, request: Request, limit_bytes: int) -> AsyncGenerator[bytes, None]:
-        declared = request.headers.get("content-length", "")
-        if declared.isdecimal() and int(declared) > limit_bytes:
+        if (_declared_bytes(request.scope) or 0) > limit_bytes:
             raise _too_large(limit_bytes)
         size, more = 0, True
         while more:
@@ -57,7 +62,16 @@ class Intake:
             yield chunk
 
     async def body(self, request: Request, limit_bytes: int) -> bytes:
-        return b"".join([chunk async for chunk in self.chunks(request, limit_bytes)])
+        declared = _declared_bytes(request.scope)
+        if declared is None or declared > limits.INLINE_BYTES:
+            return b"".join([chunk async for chunk in self.chunks(request, limit_bytes)])
+        # The usual request. The server holds it to its length, and it is too small to be worth a timer.
+        content = b""
+        while (message := await request.receive())["type"] == "http.request":
+            content += message.get("body", b"")
+            if not message.get("more_body"):
+                return content
+        raise ClientDisconnect
 
     def _hold(self, scope: Scope, size: int) -> None:
         self._held_bytes += size - scope.get(_HELD, 0)
@@ -77,14 +91,18 @@ class Lane:
     def __init__(self, name: str) -> None:
         self._thread = ThreadPoolExecutor(1, name)
         self._waiting = 0
+        self._tidying: asyncio.TimerHandle | None = None
 
     async def run(self, job: Callable[[], ResultT]) -> ResultT:
         if self._waiting >= limits.WAITING_JOBS:
             raise busy(f"{limits.WAITING_JOBS} long requests are waiting already")
         self._waiting += 1
+        loop = asyncio.get_running_loop()
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, job)
+            return await loop.run_in_executor(self._thread, job)
         finally:
             self._waiting -= 1
-            if not self._waiting:
-                self._thread.submit(return_freed_memory)
+            if self._tidying is not None:
+                self._tidying.cancel()
+            # A little later, when the request has let go of its data too.
+            self._tidying = loop.call_later(0.1, self._thread.submit, return_freed_memory)

@@ -11,9 +11,11 @@ UPLOAD_BYTES = 64 * MB  # also what an archive may unpack to
 # 422 beyond these.
 NESTING_LEVELS = 200  # that of pydantic's JSON parser
 JSON_VALUES = 1_600_000
-JSON_KEYS_AND_LISTS = 100_000
+JSON_STRINGS_AND_LISTS = 100_000
 WAVEFORM_SAMPLES = 250_000  # per channel
-RECORD_SAMPLES = 1_000_000
+RECORD_CYCLES = 200_000
+REPORT_CYCLES = 4_000
+RECORD_S = 300.0
 BATCH_REQUESTS = 1_000
 UPLOAD_FILES = 16
 
@@ -32,3 +34,5 @@ WARM_UP_WAIT_S = 600.0
 # Work up to these sizes takes about a millisecond and is done on the event loop; a thread would double its cost.
 INLINE_BYTES = 128 * KB
 INLINE_CYCLES = 40
+# A larger upload is read in a process of its own.
+IN_WORKER_BYTES = 4 * MB

@@ -11,6 +11,7 @@ from models.settings.active import apply_settings
 from relaying.errors import InputError
 from relaying.relay import Relay, load_relay
 from relaying.tables import validate
+from serving import limits
 from serving.bodies import Choice
 from serving.errors import within
 
@@ -61,6 +62,8 @@ def find_relay(given: object, named: Mapping[str, Relay]) -> Relay:
     if not isinstance(given, dict):
         raise InputError("", "relay", "must be an object with the keys of a relay file, or a name")
     text = to_json(given)
+    if len(text) > limits.SMALL_BODY_BYTES:
+        raise InputError("", "relay", f"is over {limits.SMALL_BODY_BYTES // limits.KB} KB")
     return _kept(text) if len(text) <= _KEPT_BYTES else _validated(given)
 
 

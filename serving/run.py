@@ -55,7 +55,7 @@ def listen(host: str, port: int, keyed: bool) -> socket.socket:
         mend = f"Set {KEY_VARIABLE} to a long random API key first, or leave --host out."
         raise InputError("", "--host", f"{host!r} can be reached from other machines", mend)
     try:
-        listener = socket.create_server(address[:2], family=family, backlog=_BACKLOG)  # type: ignore[arg-type]
+        listener = socket.create_server(address[:2], family=family, backlog=_BACKLOG)
     except OSError as error:
         problem = f"cannot listen on {host}:{port} ({os.strerror(error.errno) if error.errno else error})"
         raise InputError("", "", problem, "Choose another --port or --host.") from None

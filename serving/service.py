@@ -30,7 +30,7 @@ class Options:
 
 class Service:
     def __init__(self, options: Options) -> None:
-        self.relays = options.relays
+        self.relays, self.log_folder = options.relays, options.log_folder
         self.metrics = Metrics()
         self.slot = ModelSlot(options.model, self.metrics)
         self.log = DecisionLog(options.log_folder, self.metrics.log_failures.inc) if options.log_folder else None
@@ -45,10 +45,13 @@ class Service:
         connection.scope[MODEL_USED] = bundle.identity
         return bundle
 
-    def account(self, case: Case, decision: Decision, bundle: Bundle) -> Decision:
-        self.metrics.count(decision)
+    def add_to_log(self, case: Case, decision: Decision, bundle: Bundle) -> None:
         if self.log is not None:
             self.log.add(case, decision, bundle)
+
+    def account(self, case: Case, decision: Decision, bundle: Bundle) -> Decision:
+        self.metrics.count(decision)
+        self.add_to_log(case, decision, bundle)
         return decision
 
     def decide_here(self, case: Case, bundle: Bundle) -> Decision:

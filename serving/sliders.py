@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from pydantic import Field, SkipValidation
 
 from models.bundle import Bundle
-from models.engine import decide_phasors
+from models.characteristics import outlines
 from relaying.decision import DEFAULT_SCHEME, FAULT_TYPES, SCHEMES, FaultType, Scheme
 from relaying.delta_z import RelayPhasors, Section, Source, relay_phasors
 from relaying.loops import LOOP_OF_FAULT, LOOPS, Phasors, loop_impedances_ohm
+from relaying.measuring.front_end import least_amperes, steady_frames
 from relaying.relay import Relay, RemoteSource
 from serving.bodies import Body
+from serving.cases import PhasorCase
 from serving.relays import find_relay
 
 _SOURCE_ANGLE_DEG = 85
@@ -72,13 +74,17 @@ class _System:
         return loop_impedances_ohm(v, i, self.relay.line.z1_ohm, self.relay.line.z0_ohm)[..., self.loop]
 
 
-def _outlines(relay: Relay, state: RelayPhasors, fault_type: FaultType, bundle: Bundle) -> list[dict[str, Any]]:
-    circle = (1 + np.exp(2j * np.pi * np.linspace(0, 1, 121))) / 2
-    zones = (relay.zone1, relay.zone2, relay.zone3)
-    return [
-        {"scheme": "mho", "zone": k, "points": _pairs(zone.reach_pu * relay.line.z1_ohm * circle)}
-        for k, zone in enumerate(zones, 1)
-    ]
+def _outlines(system: _System, state: RelayPhasors, chosen: str) -> list[dict[str, Any]]:
+    """The conventional zones 1, the adaptive boundary, and all zones of the chosen scheme if it has fixed ones."""
+    relay = system.relay
+    frames = steady_frames([state], [relay.frequency_hz], [least_amperes(relay)])
+    drawn = []
+    for scheme in ("arx" if chosen == "arx" else "mho", "quadrilateral", "adaptive"):
+        found = outlines(relay, frames if scheme == "adaptive" else None, 0, system.loop, scheme)
+        found["zone 1"] = found.pop("adaptive boundary", found["zone 1"])
+        for zone in (1, 2, 3) if scheme == chosen else (1,):
+            drawn.append({"scheme": scheme, "zone": zone, "points": _pairs(found[f"zone {zone}"])})
+    return drawn
 
 
 def view(sliders: Sliders, named: Mapping[str, Relay], bundle: Bundle) -> dict[str, Any]:
@@ -96,8 +102,8 @@ def view(sliders: Sliders, named: Mapping[str, Relay], bundle: Bundle) -> dict[s
         "load_mw": float((state.prefault_v * state.prefault_i.conj()).real.sum() / 1e6),
         "fault_ka": float(np.abs(state.fault_i).max() / 1e3),
         "path_ohm": _pairs(system.seen_ohm(path.fault_v, path.fault_i)),
-        "outlines": _outlines(relay, state, sliders.fault_type, bundle),
-        "decisions": [decide_phasors(relay, *state, scheme, bundle) for scheme in SCHEMES],  # type: ignore[call-arg]
+        "outlines": _outlines(system, state, sliders.scheme),
+        "decisions": [PhasorCase(relay, scheme, [], np.array(state).tolist()).decide(bundle) for scheme in SCHEMES],
         "request": {
             "relay": relay.model_dump(mode="json", exclude_unset=True),
             "scheme": sliders.scheme,
@@ -113,8 +119,7 @@ def cover(sliders: Sliders, named: Mapping[str, Relay], bundle: Bundle) -> dict[
     states = system.fault(_COVER_DISTANCES_PU, _COVER_RESISTANCES_OHM[:, None])
     zones = np.zeros(states.fault_v.shape[:2], int)
     for cell in np.ndindex(zones.shape):
-        prefault_v, prefault_i, fault_v, fault_i = (phasors[cell].tolist() for phasors in states)
-        decision = decide_phasors(system.relay, prefault_v, prefault_i, fault_v, fault_i, sliders.scheme, bundle)
+        decision = PhasorCase(system.relay, sliders.scheme, [], [part[cell].tolist() for part in states]).decide(bundle)
         zones[cell] = decision.zone if decision.trip else 0
     return {
         "scheme": sliders.scheme,

@@ -79,7 +79,7 @@ async def ready(request: Request) -> Health:
 @router.get(
     "/metrics",
     response_class=Response,
-    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}} | refusals(401, 403),
+    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}, **refusals(401, 403)},
 )
 def metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the workers."""

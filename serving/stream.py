@@ -61,7 +61,7 @@ class _Stream:
         return {"type": "ready", "stream": self._name, "scheme": self._live.scheme}
 
     def is_short(self, content: str | bytes) -> bool:
-        most_rows = len(content) / 24 if isinstance(content, bytes) else content.count(",") / 6  # type: ignore[arg-type]
+        most_rows = len(content) / 24 if isinstance(content, bytes) else content.count(",") / 6
         cycles = most_rows * self._live.relay.frequency_hz / self._live.sample_rate_hz
         return len(content) <= limits.INLINE_BYTES and cycles <= limits.INLINE_CYCLES
 

@@ -1,31 +1,32 @@
-"""A record and its relay file, from a multipart form. File names only pair the files; no path is ever opened."""
+"""A record and its relay file, from a multipart form. File names only pair the files; they are never used as paths."""
 
+import zipfile
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from typing import Annotated
+from typing import IO, Annotated
 
 from pydantic import Field, SkipValidation
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
-from models.settings.active import apply_settings
 from relaying.errors import InputError
-from relaying.formats import read_record_files
+from relaying.formats.sources import ARCHIVE_SUFFIXES
 from relaying.relay import Relay, parse_relay
+from relaying.tables import MAX_TOML_BYTES
 from serving import limits
 from serving.bodies import Choice, from_text_fields, validated
-from serving.cases import RecordCase
 from serving.intake import Intake
+from serving.record_job import RecordJob
 from serving.relays import find_relay
 
 _HOW = "Send the files as multipart/form-data, as `curl -F files=@NAME.cfg -F files=@NAME.dat` does."
 
+Files = dict[str, IO[bytes]]
 
-class UploadFields(Choice):
-    relay: Annotated[Relay | str | None, SkipValidation] = Field(  # type: ignore[assignment]
-        default=None, description="A name, or keys as JSON, in place of a relay file among the files"
-    )
+
+class _Fields(Choice):
+    relay: Annotated[Relay | str | None, SkipValidation] = Field(default=None)  # type: ignore[assignment]
 
 
 @asynccontextmanager
@@ -45,9 +46,9 @@ async def read_form(request: Request, intake: Intake) -> AsyncIterator[FormData]
         await form.close()
 
 
-def _files(form: FormData) -> tuple[dict[str, bytes], Relay | None]:
+def _files(form: FormData) -> tuple[Files, Relay | None]:
     """The files by name, and the relay of the one that was sent in the part called `relay`."""
-    files, relay = {}, None
+    files, relay = Files(), None
     for part, upload in form.multi_items():
         if not isinstance(upload, UploadFile) or not (upload.filename or upload.size):
             continue
@@ -55,26 +56,37 @@ def _files(form: FormData) -> tuple[dict[str, bytes], Relay | None]:
         if name in files:
             raise InputError(name, "", "was sent twice", "Send each file once.")
         if part == "relay":
-            relay = parse_relay(upload.file.read(), name)
+            relay = parse_relay(upload.file.read(MAX_TOML_BYTES + 1), name)
         else:
-            files[name] = upload.file.read()
+            files[name] = upload.file
     return files, relay
 
 
-def uploaded_case(form: FormData, query: list[tuple[str, str]], named: Mapping[str, Relay]) -> RecordCase:
-    """Parts may have any names. Each key of `UploadFields` may stand in the form or in the query."""
+def job_of(form: FormData, query: list[tuple[str, str]], named: Mapping[str, Relay]) -> tuple[RecordJob, Files]:
+    """Parts may have any names. The keys of a `Choice` may stand in the form or in the query."""
     files, relay = _files(form)
     if not files:
         raise InputError("", "files", "are missing", _HOW)
     texts = [(key, value) for key, value in form.multi_items() if isinstance(value, str)]
-    fields = validated(UploadFields, from_text_fields(texts + query))
+    fields = validated(_Fields, from_text_fields(texts + query))
     if fields.relay is not None:
         if relay is not None:
             raise InputError("", "relay", "is given twice", "Give it once.")
         relay = find_relay(fields.relay, named)
-    record, relay = read_record_files(files, relay, limits.UPLOAD_BYTES)
-    if len(record.samples) > limits.RECORD_SAMPLES:
-        problem = f"holds {len(record.samples):,} samples, and the limit is {limits.RECORD_SAMPLES:,}"
-        raise InputError(record.name, "", problem, "Run `zonewise replay` on it instead.")
-    relay, warnings = apply_settings(relay, fields.group, fields.in_service)
-    return RecordCase(relay, fields.scheme, warnings, record)
+    return RecordJob(relay=relay, scheme=fields.scheme, group=fields.group, in_service=fields.in_service), files
+
+
+def _unpacked_bytes(name: str, file: IO[bytes]) -> int:
+    size = file.seek(0, 2)
+    try:
+        if name.lower().endswith(ARCHIVE_SUFFIXES) and size <= limits.IN_WORKER_BYTES:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, OSError, ValueError, RuntimeError, OverflowError, EOFError):
+        pass  # the reader will say what is wrong with it
+    file.seek(0)
+    return size
+
+
+def is_large(files: Files) -> bool:
+    return sum(_unpacked_bytes(name, file) for name, file in files.items()) > limits.IN_WORKER_BYTES

@@ -11,7 +11,6 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from numba.core import event
@@ -21,13 +20,13 @@ from models.bundle import Bundle, load_bundle
 from relaying.formats import read_record_files
 from serving import sliders, trial
 from serving.metrics import SHARED_FOLDER_VARIABLE
+from serving.processes import python_command
 
 logger = logging.getLogger("zonewise")
 
 # A process for each share. They have few kernels in common, and take about as long.
 _SHARES = (("quadrilateral", "mho", "adaptive", "arx"), ("records", "neural", "boosted", "hybrid", "page"))
 _PARTS = [part for share in _SHARES for part in share]
-_START = "import sys; sys.path.append(sys.argv.pop(1)); from serving.warm_up import main; main()"
 
 
 def _run(parts: Iterable[str], bundle: Bundle) -> None:
@@ -87,11 +86,10 @@ class WarmUp:
             if _runs_from_cache(bundle):
                 return
             logger.info("Compiling the kernels. This happens once on a machine, and takes a minute or two.")
-            command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[1])]
             quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with suppress(OSError):
                 for share in _SHARES:
-                    self._compilers.append(subprocess.Popen([*command, *share], **quiet))
+                    self._compilers.append(subprocess.Popen(python_command("serving.warm_up", *share), **quiet))
             for compiler in self._compilers:
                 compiler.wait()
         # Whatever they failed at is compiled here, or fails here with its cause.

@@ -27,7 +27,7 @@ from relaying.tables import to_toml
 
 MOST_WORKER_MB = 400
 _UPLOAD_RATE_HZ = 7680
-_UPLOAD_CYCLES = 7500  # 960,000 samples, close to the most that a request may hold
+_UPLOAD_CYCLES = 7500  # 960,000 samples: over 50 MB as text
 
 
 def _usual_calls() -> list[Call]:
@@ -70,7 +70,7 @@ class _MemoryWatch(threading.Thread):
 
 def soak(requests: int = 100_000, connections: int = 32, workers: int = 1) -> dict[str, Any]:
     """The swap comes after three tenths of the requests, and the upload after half."""
-    statuses, models, by_tenth_mb = Counter[int](), Counter[str](), []
+    statuses, models, by_tenth_mb = Counter[int](), Counter[str](), list[float]()
     usual, shipped = _usual_calls(), load_bundle()
 
     def hear(status: int, content: bytes) -> None:

@@ -41,12 +41,12 @@ class Network(Table):
     kv: Kilovolts = Field(description="Line to line, wherever no transformer says otherwise")
     frequency_hz: float = Field(ge=15, le=70)
     timing: Timing = Timing()
-    line: tuple[Line, ...] = Field(max_length=MOST_ELEMENTS)
-    transformer: tuple[Transformer, ...] = Field(default=(), max_length=MOST_ELEMENTS)
-    source: tuple[Source, ...] = Field(default=(), max_length=MOST_ELEMENTS)
-    machine: tuple[Machine, ...] = Field(default=(), max_length=MOST_ELEMENTS)
-    inverter: tuple[Inverter, ...] = Field(default=(), max_length=MOST_ELEMENTS)
-    load: tuple[Load, ...] = Field(default=(), max_length=MOST_ELEMENTS)
+    line: tuple[Line, ...] = Field(max_length=MOST_ELEMENTS, fail_fast=True)
+    transformer: tuple[Transformer, ...] = Field(default=(), max_length=MOST_ELEMENTS, fail_fast=True)
+    source: tuple[Source, ...] = Field(default=(), max_length=MOST_ELEMENTS, fail_fast=True)
+    machine: tuple[Machine, ...] = Field(default=(), max_length=MOST_ELEMENTS, fail_fast=True)
+    inverter: tuple[Inverter, ...] = Field(default=(), max_length=MOST_ELEMENTS, fail_fast=True)
+    load: tuple[Load, ...] = Field(default=(), max_length=MOST_ELEMENTS, fail_fast=True)
 
     @model_validator(mode="after")
     def _is_one_grid(self) -> Self:

@@ -104,7 +104,7 @@ function drawPlane(view, cover, scheme) {
   label(svg, 0, 0, "X, primary Ω", "middle", { transform: "translate(10 186) rotate(-90)" });
   const inside = draw(svg, "svg", { x: box.left, y: box.top, width, height, viewBox: `${box.left} ${box.top} ${width} ${height}` });
   if (cover) drawRegion(inside, cover, at);
-  const outlines = view.outlines.filter((outline) => outline.zone === 1 || outline.scheme === scheme);
+  const { outlines } = view;
   for (const outline of outlines) {
     const style = { class: "outline", "stroke-dasharray": ["", "6 3", "2 3"][outline.zone - 1] };
     const bold = outline.scheme === scheme && outline.zone === 1;
@@ -119,9 +119,9 @@ function drawPlane(view, cover, scheme) {
   draw(inside, "circle", { id: "impedance", cx: x, cy: y, r: 6, fill: FAULT, stroke: "#fff", "stroke-width": 2 });
   if (path.length) label(inside, Math.min(x, 570), y - 12, ohms(view.path_ohm.at(-1)), "middle", { class: "strong" });
 
-  const entries = [...new Set(outlines.map((outline) => outline.scheme))].map((name) => [colourOf(name), `${name} zone 1`]);
+  const entries = [...new Set(outlines.map((outline) => outline.scheme))].map((name) => [colourOf(name), name]);
   if (cover) entries.push([`${colourOf(cover.scheme)}40`, `where ${cover.scheme} trips zone 1`]);
-  $("legend").replaceChildren(...[...entries, [FAULT, "what the relay sees, from 0 Ω up"]].map(([colour, text]) => {
+  $("legend").replaceChildren(...[...entries, [FAULT, "as measured"]].map(([colour, text]) => {
     const entry = element("span", text);
     entry.prepend(element("span", "", { class: "swatch", style: `background: ${colour}` }));
     return entry;

@@ -50,7 +50,7 @@ def third_sample(value):
         ("batch", {"requests": [CLOSE_FAULT, third_sample(NAN)]}, "requests[2].ib[3]"),
         ("batch", {"requests": [7]}, "requests[1].body"),
         ("batch", {"requests": [{}] * (limits.BATCH_REQUESTS + 1)}, "requests"),
-        ("batch", {"requests": [[]] * limits.JSON_KEYS_AND_LISTS}, "body"),
+        ("batch", {"requests": [[]] * limits.JSON_STRINGS_AND_LISTS}, "body"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from evaluation import registry
 from evaluation.example_fault import CLOSE_FAULT, RELAY
 from models.bundle import Bundle
 from serving import model_slot
@@ -74,3 +75,25 @@ def test_a_broken_or_missing_bundle_leaves_the_old_one_serving(tmp_path):
         assert client.get("/readyz").status_code == 200
         good.save(path)
         eventually(lambda: client.get("/v1/model").json()["trouble"] is None)
+
+
+def test_it_follows_a_registry_alias_and_outlives_the_registry():
+    from evaluation.tracking.model import register
+    from evaluation.tracking.store import open_store
+
+    old, new = renamed_bundle("old"), renamed_bundle("new")
+    with open_store() as store:
+        run_id = store.client.create_run(store.experiment_id).info.run_id
+        for bundle in (old, new):
+            register(store, run_id, bundle)
+        store.client.set_registered_model_alias(registry.MODEL_NAME, registry.CHAMPION, "1")
+        with client_of(model=registry.CHAMPION_URI) as client:
+            assert deciding_model(client) == old.identity
+            store.client.set_registered_model_alias(registry.MODEL_NAME, registry.CHAMPION, "2")
+            eventually(lambda: deciding_model(client) == new.identity)
+            assert client.get("/v1/model").json()["registry_version"] == 2
+
+            tables = registry.sqlite_file(registry.registry_uri())
+            tables.rename(tables.with_name("moved.db"))
+            eventually(lambda: metric(client, "zonewise_registry_failures_total") > 0)
+            assert deciding_model(client) == new.identity

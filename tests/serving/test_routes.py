@@ -18,7 +18,9 @@ from relaying.decision import SCHEMES
 from relaying.delta_z import Section, Source, relay_phasors
 from relaying.network import validate_network
 from relaying.values import format_complex
-from tests.support.service import RELAYS, metric
+from serving import limits
+from serving.decision_log import replay_log
+from tests.support.service import RELAYS, client_of, metric
 
 ROOT = Path(__file__).parents[2]
 PHASORS = "/v1/decisions/phasors"
@@ -136,3 +138,14 @@ def test_metrics_count_latency_decisions_and_fallbacks(client):
     client.get("/a-path-of-the-clients-choosing")
     assert [metric(client, sample) - count for sample, count in zip(samples, before, strict=True)] == [2, 1, 1]
     assert "choosing" not in client.get("/metrics").text
+
+
+def test_a_large_upload_is_decided_and_logged_apart_to_the_same_end(tmp_path, monkeypatch):
+    files, route = parts(record_files(CLOSE_FAULT, 10, 1920)), "/v1/decisions/records?relay=north&group="
+    with client_of(log_folder=tmp_path) as client:
+        in_worker = client.post(route + "BC", files=files).json()
+        monkeypatch.setattr(limits, "IN_WORKER_BYTES", 0)
+        assert client.post(route + "BC", files=files).json() == in_worker
+        assert client.post(route + "XY", files=files).json()["field"] == "group"
+    logged = {row["file"]: row["replayed"] for row in replay_log(tmp_path)}
+    assert list(logged.values()) == [in_worker, in_worker]
