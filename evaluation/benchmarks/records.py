@@ -5,13 +5,12 @@ channels as packed bits and lists their changes; the peer unpacks them to an arr
 """
 
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from evaluation.benchmarks.timing import best_times_s
 from relaying.errors import ZonewiseError
 from relaying.formats import read_record
 from relaying.formats.comtrade import binary_row_type
@@ -23,7 +22,6 @@ from relaying.relay import Channels, Line, Relay
 
 _LINES, _STATUS, _RATE_HZ = 4, 64, 6400
 _ROWS = {"binary": 160_000, "ascii": 16_000}  # about 10 MB and 5 MB
-_REPEATS = 5
 _RELAY = Relay(
     kv=230,
     frequency_hz=50,
@@ -64,24 +62,13 @@ def _decode_all(cfg: Path) -> Floats:
     return recording.read(range(len(recording.analog)))
 
 
-def _best_s(*jobs: Callable[[], object]) -> list[float]:
-    """The jobs take turns, so that a busy machine slows them alike."""
-    best_s = [np.inf] * len(jobs)
-    for _ in range(_REPEATS):
-        for index, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            best_s[index] = min(best_s[index], time.perf_counter() - start)
-    return best_s
-
-
 def _row(name: str, cfg: Path, comtrade: Any) -> dict[str, Any]:
     def peer() -> Any:
         return comtrade.load(str(cfg), use_numpy_arrays=True, ignore_warnings=True)
 
     if not np.allclose(_decode_all(cfg), np.array(peer().analog), rtol=1e-6):
         raise ZonewiseError(f"The two readers disagree on the {name} file, so their times cannot be compared.")
-    ours_s, peer_s, one_line_s = _best_s(lambda: _decode_all(cfg), peer, lambda: read_record(cfg, _RELAY))
+    ours_s, peer_s, one_line_s = best_times_s(lambda: _decode_all(cfg), peer, lambda: read_record(cfg, _RELAY))
     size_mb = cfg.with_suffix(".dat").stat().st_size / 1e6
     figures = {"size_mb": size_mb, "ours_ms": 1e3 * ours_s, "peer_ms": 1e3 * peer_s, "one_line_ms": 1e3 * one_line_s}
     rounded = {key: round(value, 2) for key, value in figures.items()}

@@ -4,13 +4,17 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 
+from evaluation.reports.page import SCHEME_COLOURS
+from models.characteristics import outlines
 from models.engine import Trace
+from models.location import settled_rows
 from relaying.decision import FAULT_TYPES
 from relaying.loops import LOOP_OF_FAULT, LOOPS, Phasors, loop_impedances_ohm, to_sequence
 from relaying.relay import Relay
 
 _MOST_POINTS = 3000
-_ZONE_COLOURS = ("#009e73", "#e69f00", "#9ca3af", "#cc79a7", "#56b4e9", "#d55e00")
+_ZONE_COLOURS = ("#009e73", "#cc79a7", "#9ca3af")
+_WASH = "rgba(230, 159, 0, 0.15)"
 
 
 def _path(trace: Trace, relay: Relay) -> tuple[str, Phasors]:
@@ -33,33 +37,42 @@ def _shown_rows(trace: Trace) -> NDArray[np.intp]:
     for episode in decision.episodes:
         if episode.kind == "fault" and episode.start_s == decision.inception_s:
             shown = (times_s >= episode.start_s - 0.005) & (times_s <= (episode.end_s or np.inf))
-    rows = np.flatnonzero(shown & (trace.verdicts["open_poles"] < 3))
-    return rows[:: len(rows) // _MOST_POINTS + 1]
+    return np.flatnonzero(shown & (trace.verdicts["open_poles"] < 3))
 
 
-def _zone_outlines(relay: Relay) -> dict[str, Phasors]:
-    """Each zone's mho circle as it is set, before memory polarisation widens it."""
-    circle = (1 + np.exp(2j * np.pi * np.linspace(0, 1, 121))) / 2
-    zones = (relay.zone1, relay.zone2, relay.zone3)
-    return {f"Mho zone {k}": zone.reach_pu * relay.line.z1_ohm * circle for k, zone in enumerate(zones, 1)}
+def _add_zones(figure: go.Figure, trace: Trace, relay: Relay, rows: NDArray[np.intp]) -> Phasors:
+    """Draw the fixed zones, and the adaptive boundary for the settled fault. Gives the points of the latter."""
+    decision = trace.decision
+    settled = rows[settled_rows(trace.frames[rows], trace.verdicts[rows])] if decision.event == "fault" else rows[:0]
+    loop = LOOP_OF_FAULT[FAULT_TYPES.index(decision.fault_type or "ABC")]
+    drawn = outlines(relay, trace.frames[settled], loop=loop)
+    boundary = drawn.pop("adaptive boundary", np.zeros(0, complex))
+    shapes = {"Quadrilateral": (drawn, "solid"), "Mho": (outlines(relay, scheme="mho"), "dot")}
+    for shape, (zones, dash) in shapes.items():
+        for (name, outline), colour in zip(zones.items(), _ZONE_COLOURS, strict=True):
+            style = {"mode": "lines", "line": {"color": colour, "width": 1.5, "dash": dash}, "hoverinfo": "name"}
+            figure.add_scatter(x=outline.real, y=outline.imag, name=f"{shape} {name}", **style)
+    if len(boundary):
+        style = {"mode": "lines", "line_color": SCHEME_COLOURS["adaptive"], "hoverinfo": "name", "fill": "toself"}
+        figure.add_scatter(x=boundary.real, y=boundary.imag, name="Adaptive zone 1", fillcolor=_WASH, **style)
+    return boundary
 
 
 def plane_figure(trace: Trace, relay: Relay) -> go.Figure:
     """Primary ohms, to the same scale on both axes."""
     figure, z1_ohm = go.Figure(), relay.line.z1_ohm
-    for k, (name, outline) in enumerate(_zone_outlines(relay).items()):
-        line = {"color": _ZONE_COLOURS[k % len(_ZONE_COLOURS)], "width": 1.5}
-        figure.add_scatter(x=outline.real, y=outline.imag, mode="lines", line=line, name=name, hoverinfo="name")
+    rows = _shown_rows(trace)
+    boundary = _add_zones(figure, trace, relay, rows)
     figure.add_scatter(x=[0, z1_ohm.real], y=[0, z1_ohm.imag], line={"color": "#111", "width": 3}, name="The line")
 
     name, path_ohm = _path(trace, relay)
-    rows = _shown_rows(trace)
-    rows = rows[np.isfinite(path_ohm[rows])]
+    rows = rows[np.isfinite(path_ohm[rows])][:: len(rows) // _MOST_POINTS + 1]
     times_s, path_ohm = trace.frames["time_s"][rows], path_ohm[rows]
     hover = "%{customdata:.4f} s: R %{x:.1f}, X %{y:.1f} ohm<extra></extra>"
     style = {"mode": "lines+markers", "line": {"color": "#0072b2", "width": 1}, "marker_size": 4}
     figure.add_scatter(x=path_ohm.real, y=path_ohm.imag, customdata=times_s, hovertemplate=hover, name=name, **style)
     in_view = [-0.4 * abs(z1_ohm) * (1 + 1j), 1.1 * relay.zone2.reach_pu * abs(z1_ohm) * (1 + 1j)]
+    in_view += boundary[np.abs(boundary) < 3 * max(abs(z1_ohm), relay.zone1.resistive_reach_ohm)].tolist()
     if len(rows):
         in_view.append(1.3 * path_ohm[np.abs(path_ohm).argmin()])
     if len(rows) and (trip_time_s := trace.decision.trip_time_s) is not None:

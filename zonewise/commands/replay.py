@@ -48,6 +48,23 @@ def _refuse_to_overwrite(records: "list[RecordFiles]", *outputs: Path | None) ->
             raise InputError(output, "", "is one of the records to replay", "Name another file to write to.")
 
 
+def _show(outcomes: "list[Outcome]", only: "Replayed | None") -> None:
+    from zonewise.record_text import show_decision, show_summary
+
+    if only:
+        show_decision(only.decision)
+    else:
+        show_summary(outcomes)
+
+
+def _page(how: "Replay", outcomes: "list[Outcome]", only: "Replayed | None") -> str:
+    from evaluation.reports.event import event_report, summary_report
+
+    if only:
+        return event_report(only.record, only.relay, how.scheme, how.bundle, only.decision)
+    return summary_report(outcomes, how.scheme)
+
+
 def _save(path: Path, content: str) -> None:
     from relaying.files import write_file
     from relaying.text import printable
@@ -78,37 +95,44 @@ def replay(
         list[str] | None,
         typer.Option(metavar="NAME[=SHARE],...", help="Use the backup reaches for these sources in service, or none."),
     ] = None,
+    remote: Annotated[
+        Path | None, typer.Option(metavar="RECORD", help="The other end's record: transfer trip, two-ended location.")
+    ] = None,
+    remote_relay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its relay file. Default: NAME.toml beside it.")
+    ] = None,
+    channel_delay_ms: Annotated[
+        float, typer.Option(metavar="N", min=0, max=1000, help="How long the other end's signal takes to arrive.")
+    ] = 10,
 ) -> None:
     """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
-    from evaluation import events
+    from evaluation.events import Refusal, is_summary, summary_csv
     from evaluation.registry import resolve_bundle
     from models.schemes import judge_of
     from relaying.formats.sources import find_records
     from relaying.relay import load_relay
-    from zonewise.replaying import Replay, parse_in_service
+    from zonewise.replaying import Replay, parse_in_service, read_remote_end
 
     judge_of(scheme)  # an unknown name is refused once, not once for each record
-    bundle = resolve_bundle(model)
-    how = Replay(scheme, bundle, load_relay(relay) if relay else None, group, parse_in_service(in_service))
-    records = [files for files in find_records(paths) if not events.is_summary(files)] or find_records(paths)
-    _refuse_to_overwrite(records, html, csv)
+    found = find_records(paths)
+    records = [files for files in found if not is_summary(files)] or found
+    if remote and len(records) > 1:
+        raise typer.BadParameter("it goes with one local record", param_hint="--remote")
+    if remote_relay and not remote:
+        raise typer.BadParameter("it goes with --remote", param_hint="--remote-relay")
+    _refuse_to_overwrite(records + find_records([remote] if remote else []), html, csv)
+    far = read_remote_end(remote, remote_relay, channel_delay_ms) if remote else None
+    given = load_relay(relay) if relay else None
+    how = Replay(scheme, resolve_bundle(model), given, group, parse_in_service(in_service), far)
     outcomes, last = _decide_all(how, records, json)
     only = last if len(outcomes) == 1 else None
     if last and not json:
-        from zonewise.record_text import show_decision, show_summary
-
-        if only:
-            show_decision(only.decision)
-        else:
-            show_summary(outcomes)
+        _show(outcomes, only)
     if csv:
-        _save(csv, events.summary_csv(outcomes))
+        _save(csv, summary_csv(outcomes))
     if html and last:
-        from evaluation.reports.event import event_report, summary_report
-
-        page = event_report(only.record, only.relay, scheme, bundle, only.decision) if only else None
-        _save(html, page or summary_report(outcomes, scheme))
-    raise typer.Exit(int(any(isinstance(outcome, events.Refusal) for outcome in outcomes)))
+        _save(html, _page(how, outcomes, only))
+    raise typer.Exit(int(any(isinstance(outcome, Refusal) for outcome in outcomes)))
 
 
 def register(app: typer.Typer) -> None:
