@@ -72,14 +72,17 @@ def _status_bits(lines: list[str], count: int) -> NDArray[np.uint8]:
     return mirrored[packed]
 
 
-def _channel(label: str, summary: dict[str, str]) -> AnalogChannel:
+def _channel(label: str, summary: dict[str, str], winding: str) -> AnalogChannel:
     name, unit = split_heading(label)
     if name.upper().endswith("KV") and not unit:
         name, unit = name[:-2], "kV"
     if re.fullmatch(r"I[ABCNGP]", name) and not unit:
         unit = "A"
     ratio = _number(summary, f"CTR_{name}", 1e-3, 1e6) or _number(summary, f"PTR_{name}", 1e-3, 1e6)
-    return AnalogChannel(name, unit, to_primary=ratio if ratio and summary.get("PRIM_VAL") == "NO" else 1.0)
+    to_primary = ratio if ratio and summary.get("PRIM_VAL") == "NO" else 1.0
+    # The relay's COMTRADE records name the same quantities by their terminals, so one relay file serves both.
+    alias = name + ("Y" if name[0] == "V" else winding) if re.fullmatch(r"[VI][ABC]", name) else ""
+    return AnalogChannel(name, unit, to_primary=to_primary, alias=alias)
 
 
 def read_cev(files: RecordFiles) -> Recording:
@@ -104,7 +107,8 @@ def read_cev(files: RecordFiles) -> Recording:
     if not (per_cycle and frequency_hz and samples and 0 < width <= MAX_CHANNELS - len(status_names)):
         raise InputError(source, "", "needs FREQ, SAM/CYC_A and lines of samples", _MEND)
 
-    analog = [_channel(label, summary) for label in labels[:width]]
+    winding = "X" if re.search(r"\bLINEI *:= *IX", text) else "W"
+    analog = [_channel(label, summary, winding) for label in labels[:width]]
     table = NumberTable(source, "\n".join(line if _SAMPLE_LINE.match(line) else "?" for line in samples).encode())
     intact = np.array([_is_intact(line) for line in samples])
     if intact.mean() < 0.5:  # edited by hand or by a converter, so the checksums say nothing

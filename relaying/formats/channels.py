@@ -174,9 +174,16 @@ def _look_up(recording: Recording, slot: str, key: str | int) -> int:
 
 
 def _labels(channel: AnalogChannel) -> list[str]:
-    """A table's column may be named with its unit, as its heading is."""
+    """Other ways to name a channel: by its alias, or with its unit as in a table's heading."""
     name, unit = _plain(channel.name).replace(" ", ""), _plain(channel.unit)
-    return [name, f"{name}({unit})", f"{name}[{unit}]", f"{name}/{unit}", f"{name}_{unit}"]
+    return [
+        name,
+        f"{name}({unit})",
+        f"{name}[{unit}]",
+        f"{name}/{unit}",
+        f"{name}_{unit}",
+        _plain(channel.alias) or name,
+    ]
 
 
 def _undecided(recording: Recording, voltages: list[PhaseSet], currents: list[PhaseSet]) -> InputError:

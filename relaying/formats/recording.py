@@ -22,6 +22,7 @@ class AnalogChannel:
     circuit: str = ""
     to_primary: float = 1.0  # the instrument transformer's ratio, where the stored values are secondary
     skew_s: float = 0.0  # how long after its row's time the channel was sampled
+    alias: str = ""  # its name in the same relay's other files
 
 
 @dataclass(eq=False)

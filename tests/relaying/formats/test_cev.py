@@ -4,7 +4,7 @@ from relaying.formats.inspection import Inspection
 from relaying.formats.reading import read_recording
 from relaying.formats.sources import find_uploaded
 from relaying.relay import parse_relay
-from tests.support.recorder_files import cev, error_pu, read
+from tests.support.recorder_files import cev, error_pu, read, relay_with
 
 
 @pytest.mark.parametrize("per_cycle", [4, 8, 16])
@@ -15,6 +15,11 @@ def test_values_are_scaled_to_peaks_and_timed_by_the_measured_frequency(per_cycl
     assert [(channel.name, *channel.changes_s) for channel in record.status] == [
         ("TRIP", pytest.approx(40 / per_cycle / 49.9))
     ]
+
+
+def test_the_relay_file_of_the_comtrade_twin_serves_too():
+    relay = relay_with('[channels]\nva = "VAY"\nvb = "VBY"\nvc = "VCY"\nia = "IAW"\nib = "IBW"\nic = "ICW"')
+    assert error_pu(read(cev(), relay), frequency_hz=49.9) < 2e-3
 
 
 def test_a_raw_report_of_instantaneous_values_is_not_scaled_again():
