@@ -77,7 +77,7 @@ class Channels(Table):
     ib: str | int | None = None
     ic: str | int | None = None
     reversed: tuple[Literal["va", "vb", "vc", "ia", "ib", "ic"], ...] = Field(
-        default=(), description="Channels that were recorded with the wrong sign"
+        default=(), fail_fast=True, description="Channels that were recorded with the wrong sign"
     )
     voltage_unit: Literal["V", "kV"] | None = Field(default=None, description="In place of the record's own")
     current_unit: Literal["A", "kA"] | None = Field(default=None, description="In place of the record's own")
@@ -126,7 +126,7 @@ class SettingGroup(Table):
 class InfeedRow(Table):
     """Backup reaches that apply while exactly these switchable sources are in service."""
 
-    in_service: tuple[str, ...]
+    in_service: tuple[str, ...] = Field(fail_fast=True)
     zone2_reach_pu: BackupReach
     zone3_reach_pu: BackupReach
 
@@ -147,8 +147,8 @@ class Relay(Table):
     channels: Channels = Channels()
     supervision: Supervision = Supervision()
     arx: Arx = Arx()
-    group: tuple[SettingGroup, ...] = ()
-    infeed: tuple[InfeedRow, ...] = ()
+    group: tuple[SettingGroup, ...] = Field(default=(), fail_fast=True)
+    infeed: tuple[InfeedRow, ...] = Field(default=(), fail_fast=True)
 
     @model_validator(mode="after")
     def _finish(self) -> Self:

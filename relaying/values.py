@@ -10,6 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _POLAR = re.compile(rf"({_NUMBER})[@∠<]([+-]?{_NUMBER})(?:°|deg(?:rees)?)?")
+_RECTANGULAR = re.compile(rf"-?{_NUMBER}[+-]{_NUMBER}j")
 _LEADING_J = re.compile(rf"j[*·]?({_NUMBER})")
 _FORMS = 'write it as "4.2+50.8j", "51@85.3" (degrees) or [4.2, 50.8]'
 LARGEST = 1e12
@@ -19,12 +20,18 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _from_text(text: str) -> complex:
+def _tidied(text: str) -> str:
     if re.search(r"[\d.]\s+[\d.]|_|^\D*$", text):
         raise ValueError
     text = re.sub(r"\s|ohms?|ω", "", unicodedata.normalize("NFKC", text.replace("º", "°")).lower())
-    text = text.replace("−", "-").replace("–", "-").replace("i", "j")
-    if polar := _POLAR.fullmatch(text):
+    return text.replace("−", "-").replace("–", "-").replace("i", "j")
+
+
+def _from_text(text: str) -> complex:
+    # The two plain forms come first: programs send a dozen of them with each request.
+    if _RECTANGULAR.fullmatch(text):
+        return complex(text)
+    if polar := _POLAR.fullmatch(text) or _POLAR.fullmatch(text := _tidied(text)):
         return cmath.rect(float(polar[1]), math.radians(float(polar[2])))
     return complex(_LEADING_J.sub(r"\1j", text).replace("*j", "j"))
 
