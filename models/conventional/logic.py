@@ -7,7 +7,15 @@ from models.conventional.poles import POLES, cycles_closed, switching_on, watch_
 from models.conventional.potential import POTENTIAL, watch_potential
 from models.conventional.quantities import FRESH_CYCLES, QUANTITIES, work_out
 from models.conventional.reach import READING, read_loop
-from models.conventional.starting import START, forget, has_settled, look, look_beside_open_pole, take_reference
+from models.conventional.starting import (
+    START,
+    began_behind,
+    forget,
+    has_settled,
+    look,
+    look_beside_open_pole,
+    take_reference,
+)
 from models.conventional.swings import SWINGS, in_circle, in_load_area, watch_swings
 from models.conventional.wording import put_fault, put_no_fault
 from models.conventional.zones import (
@@ -100,7 +108,9 @@ def _read(state: Struct, settings: Struct, frame: Struct) -> float:
     sight, reading, before = state.start.sight, state.reading, state.reading.loop
     fault_type = sight.fault_type if settings.phase_selection else _nearest_loop(state.now, settings)
     read_loop(reading, state.now, settings, frame, fault_type, sight.fresh, state.poles.count == 0)
-    state.readings = state.readings + 1 if reading.loop == before else 1
+    if reading.loop != before:
+        state.readings = state.confirmations = 0
+    state.readings += 1
     lowest_pu = highest_pu = distance_pu(reading, settings)
     state.recent_pu[state.readings % _RECENT_FRAMES] = lowest_pu
     # In the first cycle, earlier readings come from windows too short to count.
@@ -113,17 +123,20 @@ def _read(state: Struct, settings: Struct, frame: Struct) -> float:
 @kernel
 def _contradicted(now: Struct, settings: Struct) -> bool:
     """Whether a dominant positive sequence puts behind the relay what a passing unbalance puts in front."""
-    dominant = settings.directional and size(now.di[1]) > 1.5 * size(now.di[2]) + size(now.di[0])
-    return bool(dominant and sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) == REVERSE)
+    dominant = size(now.di[1]) > 1.5 * size(now.di[2]) + size(now.di[0])
+    return bool(dominant and sequence_direction(now.dv[1], now.di[1], settings.directional_ohm) == REVERSE)
 
 
 @kernel
-def _may_trip_at_once(state: Struct, frame: Struct, first: bool) -> bool:
+def _may_trip_at_once(state: Struct, settings: Struct, frame: Struct, first: bool) -> bool:
     """A `first` step from a calm grid vouches for itself. Any other must be found to be a fault, and be steady."""
     start, now, age = state.start, state.now, frame.age_cycles
     balanced = start.sight.fault_type == THREE_PHASE
     if first:
-        return bool(age >= 0.9 and (start.evident or not balanced or has_settled(now, frame)))
+        least = 3 * settings.least_amperes
+        return bool(
+            age >= 0.9 and (start.evident or not balanced or (has_settled(now, frame) and size(now.di[1]) > least))
+        )
     if not (start.evident and age >= 1.5 and (frame.steady or state.readings >= _RECENT_FRAMES)):
         return False
     if balanced:
@@ -139,9 +152,9 @@ def _zone1(state: Struct, settings: Struct, frame: Struct, forward: bool, unstea
     first = start.sight.fresh and not frame.follow_on
     margin_pu = zone1_margin_pu(reading, settings, share, unsteady_pu)
     element = Element.MHO_ZONE1.value if settings.mho else Element.QUADRILATERAL_ZONE1.value
-    forward &= not (first and _contradicted(state.now, settings))
-    operating = forward and margin_pu >= 0 and _may_trip_at_once(state, frame, first)
-    if forward and not operating and first and settings.fast_zone1 and age < 1.5:
+    forward &= not (settings.directional and (began_behind(start) or (first and _contradicted(state.now, settings))))
+    operating = forward and margin_pu >= 0 and _may_trip_at_once(state, settings, frame, first)
+    if forward and not operating and first and settings.fast_zone1 and age < 1.125:
         fast_pu = incremental_margin_pu(reading, state.now, settings, frame, share)
         if fast_pu >= 0:
             operating, margin_pu, element = True, fast_pu, Element.INCREMENTAL_ZONE1.value
@@ -220,8 +233,8 @@ def _examine(state: Struct, settings: Struct, frame: Struct) -> None:
 
 @kernel
 def _take_step(state: Struct, settings: Struct, frame: Struct) -> None:
-    healthy = not state.faulted and state.poles.count == 0 and cycles_closed(state.poles, frame) > 2
-    take_reference(state.start, settings, frame, healthy, state.swings.event == SWING)
+    closed = state.poles.count == 0 and cycles_closed(state.poles, frame) > 2
+    take_reference(state.start, settings, frame, state.faulted, closed, state.swings.event == SWING)
     state.steps, state.readings, state.confirmations = frame.steps, 0, 0
 
 

@@ -14,12 +14,26 @@ POTENTIAL = np.dtype([("lost", "?"), ("suspect", "?"), ("step", "i8"), ("standin
 
 
 @kernel
+def _looks_like_fuses(settings: Struct, frame: Struct) -> bool:
+    """Fuses take whole phases and leave the others, and set nothing ringing in the currents."""
+    for phase in range(3):
+        before = size(frame.v_pre[phase])
+        if size(frame.v_post[phase]) > 0.78 * before and size(frame.v_post[phase] - frame.v_pre[phase]) > 0.25 * before:
+            return False
+    between_phases = size(negative(frame.v_post)) > 2 * size(zero(frame.v_post)) + 0.1 * settings.phase_volts
+    quiet = frame.i_distortion < 2.5 * frame.i_noise + settings.least_amperes + 0.03 * size(frame.i_pre[0])
+    return bool(quiet and not between_phases and size(positive(frame.v_pre)) > 0.6 * settings.phase_volts)
+
+
+@kernel
 def _fell_alone(settings: Struct, frame: Struct, most_drift_pu: float) -> bool:
     """Whether the step took voltage away and left the current.
 
     However weak the source, the load it can carry is less than its fault current, so a fault changes the current by
     at least as large a share as the voltage.
     """
+    if not _looks_like_fuses(settings, frame):
+        return False
     lost_volts = moved_amperes = 0.0
     for phase in range(3):
         lost_volts = max(lost_volts, size(frame.v_pre[phase]) - size(frame.v_post[phase]))

@@ -13,7 +13,9 @@ FAR_PU = 1e3
 # Of each phase's voltage: ratio and angle errors, which do not cancel between two phases.
 _RATIO_ERROR = 0.007
 # Load and infeed turn the loop's own current this far from the fault's.
-_SELF_POLARISED_TILT_RAD = math.radians(25)
+_SELF_POLARISED_TILT_RAD = 1.0
+# A saturated CT's current leads by about this many radians per unit of distortion.
+_SATURATION_TURN = 0.15
 _MEMORY_CYCLES = 5.0
 
 # What transients leave in a loop's voltage, by the age of the step in quarter cycles: the share of the voltage's
@@ -153,5 +155,6 @@ def read_loop(
     phase_volts = size(v) if loop < 3 else size(now.v[loop - 3]) + size(now.v[(loop - 2) % 3])
     reading.static_pu = _RATIO_ERROR * phase_volts * reading.pu_per_volt
     # If the fault were at the remote bus after all, this voltage would stand across it.
+    tilt_rad += _SATURATION_TURN * max(frame.i_distortion - frame.i_noise, 0.0) / (size(i) + 1e-9)
     reading.tilt_pu = min(tilt_rad, 1.0) * abs(dot(v - drop, unit(reading.fault_amperes))) * reading.pu_per_volt
     reading.transient_volts = transient_volts(settings, frame, loop)

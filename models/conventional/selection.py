@@ -47,20 +47,20 @@ def is_grounded(now: Struct, settings: Struct, frame: Struct) -> bool:
     v0, i0, i2 = size(now.dv[0]), size(now.di[0]), size(now.di[2])
     by_voltage = v0 > 0.04 * size(now.dv[2]) + 0.002 * settings.phase_volts
     saturated = max(frame.i_distortion - frame.i_noise - 0.03 * i2, 0.0)
-    return bool(by_voltage or i0 > 0.045 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
+    return bool(by_voltage or i0 > 0.035 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
 
 
 @kernel
-def _lowest_point_pu(now: Struct, settings: Struct) -> float:
-    """Where along the line any loop's voltage comes nearest to nothing: a first guess at the fault's place."""
-    place_pu, lowest = 0.5, np.inf
+def _lowest_point(now: Struct, settings: Struct) -> tuple[int, float]:
+    """The loop whose voltage comes nearest to nothing along the line, and where: a first guess at the fault."""
+    lowest_loop, place_pu, lowest = 0, 0.5, np.inf
     for loop in range(6):
         v, drop = loop_voltage(now.v, loop), settings.z1_ohm * loop_current(now.i, loop, settings.k0)
         nearest_pu = min(max(dot(v, drop) / (squared(drop) + 1e-9), 0.0), settings.reach_pu[2])
         left = squared(v - nearest_pu * drop) / (1.0 if loop < 3 else 3.0)
         if left < lowest:
-            place_pu, lowest = min(nearest_pu, 1.0), left
-    return place_pu
+            lowest_loop, place_pu, lowest = loop, min(nearest_pu, 1.0), left
+    return lowest_loop, place_pu
 
 
 @kernel
@@ -70,19 +70,26 @@ def select_unbalanced(now: Struct, settings: Struct, frame: Struct, direction: i
     grounded = is_grounded(now, settings, frame)
     # Too little zero sequence has no angle to speak of.
     to_zero = unit(zero * negative.conjugate()) * min(squared(zero) / (0.04 * squared(negative) + 1e-9), 1.0)
-    if not fresh:
-        inside = now.v1 if direction == REVERSE else now.v1 - _lowest_point_pu(now, settings) * settings.z1_ohm * now.i1
-        to_positive = unit(negative * (inside * _RESISTIVE_LEAD).conjugate())
+    lowest_loop, mismatch = -1, 0.0
+    if fresh:
+        positive = imposed_volts(now, settings, 1, direction)
+        # One phase to ground imposes as much negative sequence as positive; two phases impose less.
+        mismatch = max(0.85 - size(negative) / (size(positive) + 1e-9), 0.0)
+    elif direction == REVERSE:
+        positive = now.v1 * _RESISTIVE_LEAD
     else:
-        to_positive = unit(negative * imposed_volts(now, settings, 1, direction).conjugate())
+        lowest_loop, place_pu = _lowest_point(now, settings)
+        positive = (now.v1 - place_pu * settings.z1_ohm * now.i1) * _RESISTIVE_LEAD
+    to_positive = unit(negative * positive.conjugate())
     if not grounded:
         return between_others(nearest_phase(-to_positive), False)
     # Ground resistance turns I0 of two phases to ground by up to a right angle, so there it counts for less.
     best, best_score, weight = THREE_PHASE, -9.0, 0.5 if fresh else 2.0
     for phase in range(3):
         along = dot(to_positive, phase_turn(phase))
-        one = along + weight * dot(to_zero, phase_turn(phase))
+        one = along + weight * dot(to_zero, phase_turn(phase)) - 2 * mismatch
         two = -along + weight * dot(to_zero, phase_turn(phase) * _RESISTIVE_LEAD)
+        two += weight / 2 * (lowest_loop == between_others(phase, False))
         if max(one, two) > best_score:
             best, best_score = phase if one >= two else between_others(phase, True), max(one, two)
     return best

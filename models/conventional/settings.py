@@ -56,6 +56,7 @@ SETTINGS = np.dtype(
         ("z0_ohm", "c16"),
         ("line_ohm", "f8"),
         ("k0", "c16"),
+        ("directional_ohm", "c16"),  # a series capacitor brings a fault behind the relay nearer the threshold
         ("remote_z1_ohm", "c16"),
         ("remote_z0_ohm", "c16"),
         ("remote_known", "?"),
@@ -85,6 +86,7 @@ def settings_of(relay: Relay, tuned: Tuned, scheme: str) -> NDArray[np.void]:
         *(scheme in ("mho", "arx"), scheme != "arx", half_cycle, relay.voltage_transformer == "capacitive"),
         *(relay.phase_volts, least_amperes(relay), relay.phase_volts / SURGE_OHM),
         *(line.z1_ohm, line.z0_ohm, abs(line.z1_ohm), (line.z0_ohm / line.z1_ohm - 1) / 3),
+        line.z1_ohm * max(1 - 2 * line.series_capacitor_ohm / line.z1_ohm.imag, 0.01),
         *(*remote_source_ohm(relay), relay.remote_source is not None),
         *(line.series_capacitor_ohm / line.z1_ohm.imag, math.nan if position_pu is None else position_pu),
         1e3 * varistor_ka if varistor_ka else math.inf,

@@ -18,6 +18,7 @@ _LEAST_UNBALANCE_PU, _PLAIN_UNBALANCE_PU = 0.008, 0.15
 _ARC_PU = 0.25
 _STILL_CYCLES = 2.0
 _SUDDEN_CYCLES = 3.25
+_REVERSE_FRAMES = 7
 
 # What the relay makes of one frame, whether or not it amounts to a fault.
 SIGHT = np.dtype(
@@ -35,6 +36,7 @@ START = np.dtype(
         ("calm", "?"),  # and neither in a swing nor after another fault
         ("sight", SIGHT),
         ("superimposed", "?"),  # its type was selected against the reference
+        ("reverse_frames", "i8"),  # in which the fault lay behind the relay
         ("evident", "?"),  # this frame shows a fault
         ("likely", "?"),  # it may, but must be seen for longer
         ("balanced", "?"),  # a three-phase fault is being followed
@@ -50,27 +52,41 @@ START = np.dtype(
 
 
 @kernel
-def take_reference(state: Struct, settings: Struct, frame: Struct, healthy: bool, swinging: bool) -> None:
-    """At a step. `healthy`: before it there was no fault, and no pole was open."""
+def take_reference(state: Struct, settings: Struct, frame: Struct, faulted: bool, closed: bool, swinging: bool) -> None:
+    """At a step. Before it there was a fault, all poles had been `closed` for a while, or there was a swing."""
     state.still_cycles, state.superimposed = 0.0, False
+    if not (frame.follow_on and cycles_disturbed(frame) < _SUDDEN_CYCLES):
+        state.reverse_frames = 0
     if frame.follow_on:
-        state.calm &= cycles_disturbed(frame) < 2.25
+        state.calm &= faulted or cycles_disturbed(frame) < 2.25
         return
     v1, i1 = positive(frame.v_pre), positive(frame.i_pre)
     state.referenced = (
-        healthy and size(v1) > 0.2 * settings.phase_volts and size(negative(frame.v_pre)) < 0.2 * size(v1)
+        closed
+        and not faulted
+        and size(v1) > 0.2 * settings.phase_volts
+        and size(negative(frame.v_pre)) < 0.2 * size(v1)
     )
     moving = size(frame.i1_drift) > (0.03 if swinging else 0.1) * size(i1) + 3 * settings.least_amperes
-    apart = lowest_voltage_pu(settings, v1, i1) < 0.6 and abs(centre_voltage_pu(settings, v1, i1)) < 0.5
+    apart = lowest_voltage_pu(settings, v1, i1) < 0.6 and (swinging or abs(centre_voltage_pu(settings, v1, i1)) < 0.5)
     state.calm = state.referenced and not (moving or apart)
+
+
+@kernel
+def began_behind(state: Struct) -> bool:
+    """Whether this fault was first seen behind the relay. Swings and subsynchronous current may turn it round later."""
+    return bool(state.reverse_frames >= _REVERSE_FRAMES)
 
 
 @kernel
 def _balanced_direction(state: Struct, now: Struct, settings: Struct, frame: Struct) -> int:
     changed = state.referenced and size(now.di[1]) > settings.least_amperes + now.drift_amperes
-    superimposed = sequence_direction(now.dv[1], now.di[1], settings.z1_ohm) if changed else 0
+    superimposed = sequence_direction(now.dv[1], now.di[1], settings.directional_ohm) if changed else 0
     volts, along = size(now.v1), dot(unit(now.v1), unit(settings.z1_ohm * now.i1))
-    if state.balanced and state.sight.direction and (volts < 0.2 * settings.phase_volts or abs(along) < 0.5):
+    if began_behind(state):
+        return REVERSE
+    unclear = volts < 0.2 * settings.phase_volts or abs(along) < 0.5 or 4 < frame.age_cycles < np.inf
+    if state.balanced and state.sight.direction and unclear:
         return int(state.sight.direction)
     if state.sight.fresh and superimposed != 0:
         return superimposed
@@ -84,7 +100,8 @@ def _balanced_direction(state: Struct, now: Struct, settings: Struct, frame: Str
 def has_settled(now: Struct, frame: Struct) -> bool:
     """Whether the current stepped and stayed, as in a fault. The sudden start of a swing makes a step too."""
     moving = size(positive(frame.i_half) - positive(frame.i)) if frame.age_cycles >= 1.25 else 0.0
-    return bool(frame.steady or (cycles_disturbed(frame) < _SUDDEN_CYCLES and moving < 0.1 * size(now.di[1])))
+    sudden = cycles_disturbed(frame) < _SUDDEN_CYCLES and size(now.di[1]) > 4 * now.drift_amperes
+    return bool(frame.steady or (sudden and moving < 0.1 * size(now.di[1])))
 
 
 @kernel
@@ -202,11 +219,13 @@ def look(state: Struct, now: Struct, settings: Struct, frame: Struct, cycles: fl
     sight = state.sight
     sight.fresh = state.calm and cycles_disturbed(frame) <= FRESH_CYCLES
     state.evident = state.likely = False
-    direction = unbalance_direction((now.dv[0], now.dv[2]), (now.di[0], now.di[2]), settings.z1_ohm)
+    direction = unbalance_direction((now.dv[0], now.dv[2]), (now.di[0], now.di[2]), settings.directional_ohm)
     if _is_unbalanced(state, now, settings, frame, direction):
         _look_unbalanced(state, now, settings, frame, direction)
     elif state.unbalance_pu == 0 or frame.age_cycles < FRESH_CYCLES:
         _look_balanced(state, now, settings, frame, cycles, opening)
+    if state.likely and 0.5 <= frame.age_cycles < 2:
+        state.reverse_frames = max(state.reverse_frames - sight.direction * (not began_behind(state)), 0)
 
 
 @kernel

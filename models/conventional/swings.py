@@ -16,7 +16,7 @@ from relaying.measuring.frames import negative, positive, ratio, size, squared
 # The load blinder: no load draws more than this, at a lower voltage or a worse power factor.
 LEAST_LOAD_OHM = 28.0
 LOWEST_LOAD_PU = 0.55
-LOAD_ANGLE_RAD = math.radians(50)
+LOAD_ANGLE_RAD = math.radians(55)
 _LOAD_COSINE = math.cos(LOAD_ANGLE_RAD)
 # Sources 140° apart. No load is carried at such an angle.
 _DEEP_PU = 0.35

@@ -96,4 +96,6 @@ def incremental_margin_pu(reading: Struct, now: Struct, settings: Struct, frame:
     before = max(size(v_pre - reach_ohm * i_pre), size(v_pre - settings.z1_ohm * i_pre))
     drift = 2 * settings.line_ohm * now.drift_amperes * size(positive_in_loop(loop))
     spare = change - 1.03 * before - reading.transient_volts - drift
-    return float(spare / (settings.line_ohm * size(reading.i - i_pre) + 1e-9))
+    drop = settings.line_ohm * size(reading.i - i_pre)
+    # Behind a weak source there is next to nothing to spare, and the line's ringing would decide.
+    return float(spare / drop) if drop > 0.15 * change else -1.0
