@@ -25,7 +25,7 @@ lint: $(INSTALLED)
 
 # Kernels are compiled first, so that pytest's workers do not each compile them all.
 test: lint
-	$(BIN)/python -m evaluation.warm_up
+	$(BIN)/python -m zonewise.warm_up
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile --durations 10
 
 # Pins what is installed. A local tag such as +cpu is dropped, so that any build of that version will do.

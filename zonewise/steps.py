@@ -58,9 +58,9 @@ def train(
 ) -> Bundle:
     """Train and calibrate a bundle on a data set, and save it as the file `out` if that is given."""
     dataset = _opened(dataset)
-    from models import training
+    from models.training import pipeline
 
-    bundle = training.train(dataset, workers=workers, progress=progress)
+    bundle = pipeline.train(dataset, workers=workers, progress=progress)
     if out is not None:
         bundle.save(Path(out))
     return bundle

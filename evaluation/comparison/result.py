@@ -37,7 +37,7 @@ class Comparison:
         """Unchanged if the data set has too little to train on."""
         if not self.dataset.shards("waveform", "train"):
             return self
-        from models.training import ablate
+        from models.training.ablation import ablate
 
         try:
             return replace(self, ablation=ablate(self.dataset, workers=workers, progress=progress))

@@ -38,8 +38,8 @@ def _run(study_file: Path, workers: int | None, scheduler: str | None, ablation:
     """The data set, and the bundle's file."""
     from evaluation.comparison.trials import require_test_cases
     from evaluation.reports.comparison_terminal import show
-    from evaluation.warm_up import compile_kernels
     from zonewise import steps, workflow
+    from zonewise.warm_up import compile_kernels
 
     study = steps.load_study(study_file)
     workflow.check_store()

@@ -1,9 +1,10 @@
-"""Compiling the kernels side by side, before workers that would each compile them all."""
+"""Compiling a study's kernels side by side, ahead of workers that would each compile them all.
+
+`python -m zonewise.warm_up` compiles those of the service too.
+"""
 
 from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from data_gen.workers import run_jobs
 from relaying.progress import Progress, silent
@@ -21,18 +22,12 @@ def _simulators() -> None:
 
 
 def _schemes(*schemes: str) -> None:
-    from models.engine import decide_phasors, decide_record
-    from relaying.record import Record
-    from relaying.relay import Line, Relay
+    from evaluation.example_fault import CLOSE_FAULT
+    from models.bundle import load_bundle
+    from serving import trial
 
-    relay = Relay(kv=230, frequency_hz=50, line=Line(length_km=100, z1_ohm=4 + 40j, z0_ohm=25 + 120j))
-    angles = 2 * np.pi * (np.arange(32 * 12)[:, None] / 32 - np.arange(6) / 3)
-    samples = np.sqrt(2) * np.cos(angles) * np.repeat([relay.phase_volts, 300.0], 3)
-    samples[32 * 6 :, 3] *= 10
-    volts, amperes = np.split(np.exp(1j * angles[0]) * np.repeat([relay.phase_volts, 300.0], 3), 2)
     for scheme in schemes:
-        decide_record(Record("warm-up", 32 * relay.frequency_hz, samples), relay, scheme)
-        decide_phasors(relay, volts, amperes, volts, amperes * [10, 1, 1], scheme)
+        trial.decisions(CLOSE_FAULT, scheme, load_bundle())
 
 
 def _call(job: Callable[[], None]) -> None:
@@ -43,12 +38,17 @@ def compile_kernels(workers: int | None = None, progress: Progress = silent) -> 
     jobs: list[Callable[[], None]] = [
         partial(_schemes, "mho", "quadrilateral", "adaptive", "arx"),
         _simulators,
-        partial(_schemes, "neural", "boosted", "hybrid"),
+        partial(_schemes, "neural", "boosted"),
     ]
     progress(_STEP, 0, len(jobs))
     for done, _ in enumerate(run_jobs(_call, jobs, workers), 1):
         progress(_STEP, done, len(jobs))
+    # Last, since it is built of two of the others.
+    _schemes("hybrid")
 
 
 if __name__ == "__main__":
+    from serving import warm_up
+
     compile_kernels()
+    warm_up.main()
