@@ -1,0 +1,38 @@
+"""Files that users keep must open in every later release.
+
+`stored/vN` holds what zonewise wrote while a format had version N. Never rewrite them: when a format changes, make the
+reader take the old files, and add a folder of new ones.
+"""
+
+from pathlib import Path
+
+import pytest
+
+import zonewise
+from data_gen.dataset import open_dataset
+from relaying.network import load_network
+
+V1 = Path(__file__).with_name("stored") / "v1"
+
+
+def test_a_relay_file_of_version_1():
+    relay = zonewise.load_relay(V1 / "relay.toml")
+    assert (relay.kv, relay.line.z1_ohm, relay.zone2.delay_s) == (345, 4.15 + 50.8j, 0.3)
+
+
+def test_a_network_file_of_version_1():
+    line = load_network(V1 / "network.toml").line[0]
+    assert (line.name, line.to_bus, abs(line.z1_ohm)) == ("AB", "B", pytest.approx(24))
+
+
+def test_a_study_file_of_version_1():
+    study = zonewise.load_study(V1 / "study.toml")
+    assert (study.relay.kv, study.counts.line, study.ranges.samples_per_cycle) == (345, 2, (16, 16))
+
+
+def test_a_data_set_of_version_1():
+    dataset = open_dataset(V1 / "dataset")
+    assert dataset.labels()["fault_type"].tolist() == ["BCG", "ABG"]
+    case = next(dataset.shards("waveform")[0].cases())
+    assert (case.relay.kv, case.record.samples.shape, case.record.samples[0, 0]) == (345, (207, 6), 287_808)
+    assert dataset.shards("analytical")[0].table()["fault_v"][0, 0] == pytest.approx(-135510.826 + 109064.294j)
