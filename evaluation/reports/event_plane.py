@@ -30,13 +30,15 @@ def _path(trace: Trace, relay: Relay) -> tuple[str, Phasors]:
     return f"{LOOPS[loop]} loop", loop_impedances_ohm(v, i, relay.line.z1_ohm, relay.line.z0_ohm)[:, loop]
 
 
-def _shown_rows(trace: Trace) -> NDArray[np.intp]:
+def _shown_rows(trace: Trace, cycle_s: float) -> NDArray[np.intp]:
     """The frames of the fault that was decided, without the breaker's opening; with no fault, all of them."""
     times_s, decision = trace.frames["time_s"], trace.decision
     shown = np.ones(len(times_s), bool)
     for episode in decision.episodes:
         if episode.kind == "fault" and episode.start_s == decision.inception_s:
-            shown = (times_s >= episode.start_s - 0.005) & (times_s <= (episode.end_s or np.inf))
+            # A fault is seen to end over a cycle after the breaker has opened.
+            end_s = max((episode.end_s or np.inf) - 1.5 * cycle_s, episode.start_s + 2 * cycle_s)
+            shown = (times_s >= episode.start_s - 0.25 * cycle_s) & (times_s <= max(end_s, episode.trip_time_s or 0))
     return np.flatnonzero(shown & (trace.verdicts["open_poles"] < 3))
 
 
@@ -61,7 +63,7 @@ def _add_zones(figure: go.Figure, trace: Trace, relay: Relay, rows: NDArray[np.i
 def plane_figure(trace: Trace, relay: Relay) -> go.Figure:
     """Primary ohms, to the same scale on both axes."""
     figure, z1_ohm = go.Figure(), relay.line.z1_ohm
-    rows = _shown_rows(trace)
+    rows = _shown_rows(trace, 1 / relay.frequency_hz)
     boundary = _add_zones(figure, trace, relay, rows)
     figure.add_scatter(x=[0, z1_ohm.real], y=[0, z1_ohm.imag], line={"color": "#111", "width": 3}, name="The line")
 
