@@ -7,7 +7,7 @@ import numpy as np
 
 from data_gen.grid import Fault, Grid, Line, Tap
 from data_gen.transients.solver import ENVELOPE_STEP_S
-from relaying.loops import Phasors
+from data_gen.transients.sparse import Array
 
 _LEAK_S = 1e-9
 
@@ -15,9 +15,9 @@ _LEAK_S = 1e-9
 class Nodal(NamedTuple):
     """One sequence network. A tap adds a node per circuit after the buses."""
 
-    admittance_s: Phasors
+    admittance_s: Array
     # The relay's current is this row times the node voltages.
-    relay_s: Phasors
+    relay_s: Array
 
 
 def _in_service(grid: Grid, index: int, time_s: float) -> list[int]:
@@ -82,7 +82,7 @@ def nodal(grid: Grid, time_s: float, *, tap: Tap | None = None, zero: bool = Fal
     return Nodal(np.array(matrix), np.array(relay))
 
 
-def injections_a(grid: Grid, size: int) -> Phasors:
+def injections_a(grid: Grid, size: int) -> Array:
     """A column per envelope for the sources that follow it, and a last one for those that follow none."""
     amperes = np.zeros((size, max(source.envelope for source in grid.sources) + 2), complex)
     for source in grid.sources:
@@ -92,7 +92,7 @@ def injections_a(grid: Grid, size: int) -> Phasors:
     return amperes
 
 
-def load_flow(grid: Grid, time_s: float) -> tuple[Phasors, Phasors]:
+def load_flow(grid: Grid, time_s: float) -> tuple[Array, Array]:
     """Bus voltages and the relay's current, with a column for each of `injections_a`. The columns add up."""
     network = nodal(grid, time_s)
     volts = np.linalg.solve(network.admittance_s, injections_a(grid, grid.buses))
@@ -103,7 +103,7 @@ def fault_node(grid: Grid, fault: Fault) -> tuple[int, Tap | None]:
     return (grid.buses + fault.at.circuit, fault.at) if isinstance(fault.at, Tap) else (fault.at, None)
 
 
-def per_ampere(network: Nodal, node: int) -> Phasors:
+def per_ampere(network: Nodal, node: int) -> Array:
     """Node voltages for one ampere into `node`."""
     amperes = np.zeros(len(network.relay_s), complex)
     amperes[node] = 1

@@ -14,8 +14,10 @@ from data_gen.waveforms import waveform_case
 
 # The first case of each family that shows what the family is about.
 _TELLING: dict[str, Callable[[Label], bool]] = {
-    "line": lambda label: label.cvt and label.source_ratio > 3 and label.resistance_ohm < 3,
-    "external": lambda label: label.ct_saturated,
+    "line": lambda label: label.cvt and label.distance_pu < 0.3 and label.resistance_ohm < 1 < label.source_ratio,
+    "external": lambda label: (
+        label.ct_saturated and label.source_ratio < 0.5 and label.seen_pu < 1.05 and label.resistance_ohm < 2
+    ),
     "cleared": lambda label: label.network == "wscc9",
     "reclosing": lambda label: label.duration_s > label.cleared_s + 0.4 and str(label.fault_type)[1:] == "G",
     "swing": lambda label: label.out_of_step and 1 < label.slip_hz < 2.5,
@@ -24,6 +26,14 @@ _TELLING: dict[str, Callable[[Label], bool]] = {
     "fault_in_swing": lambda label: label.slip_hz > 1 and label.resistance_ohm < 5,
 }
 _PHASE_COLOURS = ("#c0392b", "#d4a017", "#2166ac")
+
+
+def _is_visible(case: Case) -> bool:
+    """A switching case is only worth a picture if the current changes much, and an external fault if it is heavy."""
+    amperes = abs(case.record.samples[:, 3:])
+    if case.label.family == "external":
+        return amperes.max() > 5000
+    return case.label.family != "switching" or amperes[-200:].max() > 3 * amperes[:16].max() > 100
 
 
 def _figure(case: Case) -> Figure:
@@ -44,8 +54,8 @@ def draw_gallery(folder: Path) -> None:
         cases = (waveform_case(study, family, index) for index in itertools.count())
         telling = _TELLING.get(family, lambda label: not label.resistance_ohm > 10)
         path = folder / f"case-{family.replace('_', '-')}.png"
-        _figure(next(case for case in cases if telling(case.label))).savefig(path, dpi=90)
-        Image.open(path).convert("RGB").quantize(24).save(path, optimize=True)
+        _figure(next(case for case in cases if telling(case.label) and _is_visible(case))).savefig(path, dpi=90)
+        Image.open(path).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 if __name__ == "__main__":

@@ -23,9 +23,8 @@ from relaying.relay import Relay
 Kind = Literal["analytical", "waveform"]
 Columns = dict[str, NDArray[Any]]
 
-LABEL_TYPES = {
-    field.name: {float: pa.float64(), bool: pa.bool_()}.get(field.type, pa.string()) for field in fields(Label)
-}  # type: ignore[arg-type]
+_ARROW_TYPES: dict[object, pa.DataType] = {float: pa.float64(), bool: pa.bool_()}
+LABEL_TYPES = {field.name: _ARROW_TYPES.get(field.type, pa.string()) for field in fields(Label)}
 MOST_COUNTS = 32767
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -33,6 +34,7 @@ def _pair(value: object) -> object:
 
 
 def _plain_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name)
     if not re.fullmatch(r"\w[\w .-]{0,79}", name):
         raise ValueError("may hold up to 80 letters, digits, spaces and . _ - since it names folders")
     return name

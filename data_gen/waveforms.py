@@ -74,7 +74,7 @@ def _draw_core(scene: Scene, primary: Waveforms) -> Core:
     peak_a, load_a = np.abs(primary.values[3:6, ::4]).max(), np.abs(primary.values[3:6, :100]).max()
     knee_a = draw.either(0.5, close_in_a, peak_a / 2) * draw.log_uniform(0.9, 10)
     a, b, c = (draw.either(0.3, 0.0, draw.uniform(-0.7, 0.7)) for _ in range(3))
-    return Core(max(knee_a, 3 * load_a, 4 * scene.surge_a), (a, b, c))
+    return Core(max(knee_a, 3 * load_a, draw.log_uniform(5, 30) * scene.surge_a), (a, b, c))
 
 
 def _draw_anti_alias(draw: Draw, samples_per_cycle: float, step_pu: float) -> Response | None:

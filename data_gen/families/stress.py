@@ -316,7 +316,7 @@ def cleared(draw: Draw, study: Study) -> Scene:
     sequel = draw.pick(("swing", "load", "calm"), (0.55, 0.23, 0.22))
     if sequel == "swing" and (scene := _dynamic_swing(draw, study, True, _outlast_zone3)):
         return scene
-    scene = {"swing": _swing_chain, "load": _load_chain, "calm": chain}[sequel](draw, study)  # type: ignore[operator]
+    scene = {"swing": _swing_chain, "load": _load_chain, "calm": chain}[sequel](draw, study)
     fault, after_s = faults.strike(scene, _off_line_place(scene), scene.onset_s, 3), scene.cycles(2.5, 12)
     if sequel == "calm":
         orders = faults.clear(scene, fault, after_s, draw.chance(0.8))

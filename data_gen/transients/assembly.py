@@ -151,7 +151,8 @@ class _Assembly:
 
 def simulate(grid: Grid, duration_s: float, step_s: float, *, both_ends: bool = False) -> Waveforms:
     """The voltages and currents at the relay, from `grid.start_s` to `duration_s`."""
-    if any(part.envelope >= len(grid.envelopes) for part in (*grid.sources, *grid.shunts, *grid.inverters)):
+    parts: list[Source | Shunt | Inverter] = [*grid.sources, *grid.shunts, *grid.inverters]
+    if any(part.envelope >= len(grid.envelopes) for part in parts):
         raise ValueError("an element follows an envelope that the grid does not have")
     assembly = _Assembly(grid, step_s, 1 + both_ends)
     tables = assembly.circuit.tables()

@@ -115,7 +115,7 @@ def between(one: Terminals, other: Terminals) -> Terminals:
 
 
 def _table(rows: list, row_type: np.dtype) -> Array:
-    table = np.zeros((len(rows), len(row_type)))
+    table = np.zeros((len(rows), len(row_type.names or ())))
     if rows:
         table[:, : len(rows[0])] = rows
     return table.view(row_type).ravel()
