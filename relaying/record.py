@@ -24,6 +24,7 @@ class Record:
 
     Phases are as the recorder labels them; the engine detects ACB rotation itself.
     `start_s` is the time of the first row, counted from the first sample of the file that it came from.
+    `filtered` samples have been through a relay's one-cycle filter, which turns every step into a ramp.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     status: tuple[StatusChannel, ...] = ()
     recorded_at: datetime | None = None
+    filtered: bool = False
 
     @property
     def times_s(self) -> NDArray[np.float64]:

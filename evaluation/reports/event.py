@@ -30,7 +30,9 @@ def event_report(
     traces, unavailable = {scheme: trace_record(record, relay, scheme, bundle)}, {}
     for other in SCHEMES:
         try:
-            if other != scheme:
+            if other != scheme and record.filtered:  # the frames alone do not say so
+                traces[other] = trace_record(record, relay, other, bundle)
+            elif other != scheme:
                 traces[other] = trace_frames(traces[scheme].frames, relay, other, bundle)
         except ZonewiseError as error:  # a bundle need not hold every scheme
             unavailable[other] = str(error)

@@ -52,6 +52,7 @@ def to_record(recording: Recording, name: str, relay: Relay | None = None) -> Re
         warnings=(*warnings, *guesses, *even.warnings),
         status=recording.changing_status(),
         recorded_at=recording.recorded_at,
+        filtered=recording.filtered,
     )
 
 
