@@ -1,7 +1,6 @@
 """Analytical cases in bulk: prefault and fault phasors from the ΔZ model, with the errors of a real measurement."""
 
 import math
-from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,12 @@ from numpy.typing import NDArray
 
 from data_gen import sites
 from data_gen.draws import ArrayDraw, Value
-from data_gen.labels import Label
+from data_gen.shards import LABEL_DEFAULTS, Columns
 from data_gen.sites import Impedance, Site
 from data_gen.study import Study
 from relaying.decision import FAULT_TYPES
 from relaying.delta_z import RelayPhasors, Section, Source, relay_phasors
 from relaying.loops import LOOP_OF_FAULT, loop_impedances_ohm
-
-Columns = dict[str, NDArray[Any]]
 
 _PLACE_WEIGHTS = {"line": 0.46, "remote_bus": 0.1, "beyond": 0.28, "behind": 0.1, "nowhere": 0.06}
 _FAMILIES = np.array(["line", "external", "external", "reverse", "load"], object)
@@ -86,7 +83,7 @@ def analytical_cases(study: Study, start: int, count: int) -> Columns:
     heavy = sound & sites.encroaches(exact.fault_v[:, 0] / exact.fault_i[:, 0], reach_ohm)
 
     split, held_out = sites.draw_split(draw, study, site)
-    labels = {field.name: field.default for field in fields(Label) if field.default is not MISSING} | {
+    labels = LABEL_DEFAULTS | {
         "case": np.array([f"analytical-{index}" for index in range(start, start + count)], object),
         "family": _FAMILIES[place],
         "split": split,

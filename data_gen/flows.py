@@ -40,6 +40,7 @@ def _stretches(line: Line, tap_pu: float | None, tap_node: int) -> list[tuple[fl
 
 def _shunts_s(grid: Grid, time_s: float, zero: bool, idle: bool) -> list[tuple[int, complex]]:
     found = [(source.bus, 1 / (source.z0_ohm if zero else source.z1_ohm)) for source in grid.sources]
+    found += [(bus, 1 / z0_ohm) for bus, z0_ohm in grid.earthings if zero]
     for inverter in grid.inverters:
         # For the reach of a fault an inverter counts as the reactance that would pass its current limit.
         limit_ohm = 1j * grid.phase_volts / (inverter.limit_pu * inverter.rated_a)

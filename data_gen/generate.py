@@ -31,7 +31,7 @@ from relaying.progress import Progress, silent
 from relaying.relay import Channels, save_relay
 
 # Raised whenever the same study would give other cases, so that one data set never mixes two populations.
-GENERATOR = "zonewise/1"
+GENERATOR = "zonewise/2"
 ANALYTICAL_PER_SHARD = 20_000
 WAVEFORMS_PER_SHARD = 250
 RECORDS = "records"

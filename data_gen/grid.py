@@ -168,6 +168,8 @@ class Grid:
     lines: list[Line]
     sources: list[Source]
     shunts: list[Shunt] = field(default_factory=list)
+    # Earthing transformers at buses with no source: (bus, Z0).
+    earthings: list[tuple[int, complex]] = field(default_factory=list)
     inverters: list[Inverter] = field(default_factory=list)
     energisations: list[Energisation] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +25,7 @@ Columns = dict[str, NDArray[Any]]
 
 _ARROW_TYPES: dict[object, pa.DataType] = {float: pa.float64(), bool: pa.bool_()}
 LABEL_TYPES = {field.name: _ARROW_TYPES.get(field.type, pa.string()) for field in fields(Label)}
+LABEL_DEFAULTS = {field.name: field.default for field in fields(Label) if field.default is not MISSING}
 MOST_COUNTS = 32767
 
 
@@ -77,16 +78,25 @@ def write_shard(table: pa.Table, path: Path) -> None:
     write_file(path, sink.getvalue().to_pybytes())
 
 
+def _with_later_labels(table: pa.Table, wanted: Sequence[str]) -> pa.Table:
+    """A label that was added after the shard was written has its default."""
+    for name in wanted:
+        if name not in table.column_names:
+            if name not in LABEL_DEFAULTS:
+                raise ValueError(f"column {name} is missing")
+            table = table.append_column(name, pa.array([LABEL_DEFAULTS[name]] * table.num_rows, LABEL_TYPES[name]))
+    return table
+
+
 def read_shard(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     try:
         with path.open("rb") as file:
             table = pq.ParquetFile(file, page_checksum_verification=True).read(columns, use_threads=False)
-        if set(columns or LABEL_TYPES) - set(table.column_names):
-            raise ValueError("columns are missing")
+        table = _with_later_labels(table, columns or list(LABEL_TYPES))
     except (OSError, ValueError, pa.ArrowException) as error:
         problem = "is missing" if isinstance(error, FileNotFoundError) else "is damaged or cannot be read"
         raise InputError(path, "", problem, "Run `zonewise generate` again with the same study and folder.") from None
-    return table
+    return table.select(list(columns)) if columns else table
 
 
 def file_digest(path: Path) -> str:

@@ -125,6 +125,13 @@ def _draw_side(
     return Side(bus_source, neighbour, next_km, draw_source(draw, draw.where(bare, size_ohm, far_ohm)))
 
 
+def _with_earthing(draw: Draw, side: Side, line: Impedance, share: float) -> Side:
+    """In `share` of them, a transformer at the bus that is a path for the zero sequence alone."""
+    earthing_ohm = draw.polar(abs(line.z0_ohm) * draw.log_uniform(0.05, 1), draw.uniform(82, 89))
+    z1_ohm, z0_ohm = side.bus_source
+    return side._replace(bus_source=Impedance(z1_ohm, draw.either(share, 1 / (1 / z0_ohm + 1 / earthing_ohm), z0_ohm)))
+
+
 def _error(draw: Draw, deviation_pu: float) -> Value:
     return draw.polar(1 + draw.normal(deviation_pu), math.degrees(0.5) * draw.normal(deviation_pu))
 
@@ -154,8 +161,8 @@ def draw_site(draw: Draw, study: Study) -> Site:
         length_km = _draw_length_km(draw, study, kv)
         line = draw_line(draw, kv, hertz, length_km)
     sizes_ohm = [_draw_source_ohm(draw, study, kv, hertz, length_km, line) for _ in range(2)]
-    local = _draw_side(draw, kv, hertz, length_km, line, sizes_ohm[0], 0.05)
-    remote = _draw_side(draw, kv, hertz, length_km, line, sizes_ohm[1], 0.22)
+    local = _with_earthing(draw, _draw_side(draw, kv, hertz, length_km, line, sizes_ohm[0], 0.05), line, 0.08)
+    remote = _with_earthing(draw, _draw_side(draw, kv, hertz, length_km, line, sizes_ohm[1], 0.22), line, 0.15)
     if relay and relay.remote_source:
         stated = _source_error(draw, study, Impedance(relay.remote_source.z1_ohm, relay.remote_source.z0_ohm))
         remote = _side_like(_draw_side(draw, kv, hertz, length_km, line, abs(stated.z1_ohm), 0), stated)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from data_gen import sites
 from data_gen.draws import Draw
-from data_gen.families.scene import Scene, chain, level
+from data_gen.families.scene import FAR, REMOTE, Scene, chain, level
 from data_gen.flows import reach_of
 from data_gen.grid import Fault, Opening, Tap
 from data_gen.study import Study
@@ -41,6 +41,12 @@ def ahead(scene: Scene, within_pu: float | None = None) -> Place:
     return _leaving(scene, line.end, 0.25 if within_pu is None else 0.06, within_pu)
 
 
+def distant(scene: Scene) -> Place:
+    """Beyond the next line, or on another feeder of the remote bus."""
+    feeder = scene.draw_out_source(scene.draw.either(0.6, FAR, REMOTE)) if scene.is_chain else None
+    return Tap(feeder, scene.draw.uniform(0.1, 1)) if feeder else ahead(scene)
+
+
 def behind(scene: Scene) -> Place:
     return _leaving(scene, scene.grid.lines[0].start, 0.35)
 
@@ -74,7 +80,8 @@ def describe(scene: Scene, fault: Fault) -> None:
     forward, seen_pu = reach_of(scene.grid, fault)
     if not second_circuit and (scene.is_chain or at in (line.start, line.end)):
         # Known from the layout, even where no source drives a current through the relay.
-        forward = (scene.grid.lines[at.line].start if isinstance(at, Tap) else at) == line.end
+        beyond = scene.remote_buses if scene.is_chain else {line.end}
+        forward = (scene.grid.lines[at.line].start if isinstance(at, Tap) else at) in beyond
     place = (
         "second_circuit" if second_circuit else "remote_bus" if at == line.end else "beyond" if forward else "behind"
     )
@@ -100,13 +107,15 @@ def open_both_ends(
     return orders
 
 
-def clear(scene: Scene, fault: Fault, after_s: float, by_breakers: bool) -> list[Opening]:
+def clear(
+    scene: Scene, fault: Fault, after_s: float, by_breakers: bool, poles: tuple[int, ...] = (0, 1, 2)
+) -> list[Opening]:
     """Open the faulted line; or let the fault go out alone, as one on a feeder that the grid does not show would."""
     fault.end_s = fault.start_s + after_s
     if not by_breakers or not isinstance(at := fault.at, Tap):
         return []
     times_s = (fault.end_s, fault.end_s + scene.cycles(0, 2.5 if scene.is_chain else 0.3))
-    orders = open_both_ends(scene, at, scene.draw.either(0.5, times_s, times_s[::-1]))
+    orders = open_both_ends(scene, at, scene.draw.either(0.5, times_s, times_s[::-1]), poles)
     # The fault itself goes out only on the dead line.
     fault.end_s = times_s[1] + (0.04 if scene.is_chain else 0.02)
     count = len(scene.grid.openings)
@@ -127,21 +136,34 @@ def reclose(scene: Scene, fault: Fault, orders: list[Opening], dead_s: float, pe
     scene.duration_s = first.close_s + scene.cycles(7, 10)
 
 
+def _perhaps_interrupt(scene: Scene, fault: Fault) -> None:
+    """As in many real records, some other protection opens the relay's own breaker within a few cycles."""
+    draw = scene.draw
+    if scene.grid.inverters or not draw.chance(0.16):
+        return
+    poles = tuple(fault.phases) if len(fault.phases) == 1 and draw.chance(0.5) else (0, 1, 2)
+    scene.feeding = [len(scene.grid.openings)]
+    scene.grid.openings.append(Opening(0, 0, fault.start_s + scene.cycles(2.2, 5), poles=poles))
+    if scene.facts["place"] == "line" and draw.chance(0.7):
+        scene.grid.openings.append(Opening(0, 1, fault.start_s + scene.cycles(2.2, 6), poles=poles))
+
+
 def line(draw: Draw, study: Study) -> Scene:
     scene = chain(draw, study, inverter=None)
-    strike(scene, on_line(scene), scene.onset_s)
+    _perhaps_interrupt(scene, strike(scene, on_line(scene), scene.onset_s))
     return scene
 
 
 def end_zone(draw: Draw, study: Study) -> Scene:
     scene = chain(draw, study, inverter=None)
-    strike(scene, on_line(scene, draw.spread((0.8, 0.75, 0.999), (0.2, 0.01, 0.75))), scene.onset_s, 2)
+    at = on_line(scene, draw.spread((0.8, 0.75, 0.999), (0.2, 0.01, 0.75)))
+    _perhaps_interrupt(scene, strike(scene, at, scene.onset_s, 2))
     return scene
 
 
 def external(draw: Draw, study: Study) -> Scene:
     scene = chain(draw, study, inverter=None)
-    strike(scene, ahead(scene), scene.onset_s)
+    _perhaps_interrupt(scene, strike(scene, distant(scene) if draw.chance(0.08) else ahead(scene), scene.onset_s))
     return scene
 
 
@@ -153,7 +175,8 @@ def reverse(draw: Draw, study: Study) -> Scene:
 
 def backup(draw: Draw, study: Study) -> Scene:
     scene = chain(draw, study, inverter=None)
-    strike(scene, ahead(scene, draw.pick((0.55, 0.99, None), (0.65, 0.25, 0.1))), scene.onset_s, 3)
+    at = distant(scene) if draw.chance(0.2) else ahead(scene, draw.pick((0.55, 0.99, None), (0.65, 0.25, 0.1)))
+    strike(scene, at, scene.onset_s, 3)
     return scene
 
 

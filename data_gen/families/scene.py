@@ -41,6 +41,8 @@ class Scene:
     fault: int | None = None
     feeding: list[int] = field(default_factory=list)
     fuse_loss: FuseLoss | None = None
+    # Of a chain: the buses beyond the protected line.
+    remote_buses: set[int] = field(default_factory=lambda: {REMOTE, FAR})
 
     @property
     def cycle_s(self) -> float:
@@ -61,6 +63,23 @@ class Scene:
     def past_zone(self, zone: int) -> float:
         """Long enough after inception for that zone to trip."""
         return self.cycles(7, 9) + (self.settings[f"zone{zone}_delay_s"] if zone > 1 else 0.0)
+
+    def far_bus(self, bus: int) -> int:
+        """Of a chain: where the neighbouring line from either end of the protected one leads."""
+        return FAR if bus == REMOTE else REAR
+
+    def draw_out_source(self, bus: int) -> int | None:
+        """Turn most of the impedance of the bus's source into a feeder, to fault or to switch. Returns its line."""
+        source = next((source for source in self.grid.sources if source.bus == bus), None)
+        if source is None:
+            return None
+        share, source.bus = self.draw.uniform(0.4, 0.9), self.grid.buses
+        self.grid.buses += 1
+        self.grid.lines.append(Line(bus, source.bus, source.z1_ohm * share, source.z0_ohm * share))
+        source.z1_ohm, source.z0_ohm = source.z1_ohm * (1 - share), source.z0_ohm * (1 - share)
+        if bus in self.remote_buses:
+            self.remote_buses.add(source.bus)
+        return len(self.grid.lines) - 1
 
     def widen_zone3(self, reach_pu: float) -> None:
         """Unless the settings are the user's own."""
@@ -127,6 +146,8 @@ def _add_sources(draw: Draw, site: Site, grid: Grid, emfs_pu: tuple[complex, com
             if _exists(z):
                 emf_v, damping_ohm = emf_pu * turn * site.phase_volts, damping_ratio * abs(z.z1_ohm)
                 grid.sources.append(Source(bus, emf_v, *z, damping_ohm=damping_ohm, negative_pu=own_pu, zero_pu=zero))
+            elif abs(z.z0_ohm) < abs(OPEN_OHM) / 100:
+                grid.earthings.append((bus, z.z0_ohm))
 
 
 def _add_shunts(draw: Draw, site: Site, grid: Grid) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from data_gen import sites
 from data_gen.draws import Draw
 from data_gen.dynamics import rotor_angles
-from data_gen.families import faults
-from data_gen.families.scene import FAR, REMOTE, Loading, Scene, chain, multi_machine, wants_multi_machine
+from data_gen.families import faults, switchings
+from data_gen.families.scene import Loading, Scene, chain, multi_machine, wants_multi_machine
 from data_gen.flows import injections_a, load_flow, nodal, per_ampere
 from data_gen.grid import Fault, Shunt, Tap
 from data_gen.sites import Site
@@ -38,7 +38,7 @@ def pair_sources(scene: Scene) -> float:
     """Make each side of a chain one machine, and return the angle by which the local one leads."""
     phases_rad = [0.0, 0.0]
     for source in scene.grid.sources:
-        source.envelope = int(source.bus in (REMOTE, FAR))
+        source.envelope = int(source.bus in scene.remote_buses)
         phases_rad[source.envelope] = cmath.phase(source.emf_v)
     return phases_rad[0] - phases_rad[1]
 
@@ -133,6 +133,8 @@ def _off_line_place(scene: Scene) -> faults.Place:
     draw, lines = scene.draw, scene.grid.lines
     if not scene.is_chain and draw.chance(0.3):
         return Tap(draw.pick([k for k, line in enumerate(lines) if k and line.b1_s]), draw.uniform(0.01, 0.99))
+    if draw.chance(0.2):
+        return faults.distant(scene)
     return faults.ahead(scene) if draw.chance(0.6) else faults.behind(scene)
 
 
@@ -171,17 +173,27 @@ def _outlast_zone3(scene: Scene, from_s: float) -> None:
     scene.duration_s = from_s + scene.past_zone(3) + scene.draw.uniform(0.15, 0.8)
 
 
-def _swing_start_s(scene: Scene) -> float:
-    return scene.draw.either(0.75, scene.onset_s, -scene.draw.uniform(0.1, 1.5))
+def _any_swing(draw: Draw, study: Study, fault_shown: bool, finish: Callable[[Scene, float], None]) -> Scene:
+    if scene := _dynamic_swing(draw, study, fault_shown, finish):
+        return scene
+    scene = _swing_chain(draw, study)
+    start_s = draw.either(0.75, scene.onset_s, -draw.uniform(0.1, 1.5))
+    finish(scene, max(start_s, 0))
+    _impose_swing(scene, start_s)
+    return scene
 
 
 def swing(draw: Draw, study: Study) -> Scene:
-    if scene := _dynamic_swing(draw, study, False, _outlast_zone3):
-        return scene
-    scene = _swing_chain(draw, study)
-    start_s = _swing_start_s(scene)
-    _outlast_zone3(scene, max(start_s, 0))
-    _impose_swing(scene, start_s)
+    switched = draw.chance(0.45)
+
+    def finish(scene: Scene, from_s: float) -> None:
+        _outlast_zone3(scene, from_s)
+        if switched:
+            switchings.plan_switching(scene, from_s, from_s + 1.2)
+
+    scene = _any_swing(draw, study, False, finish)
+    if switched:
+        switchings.switch_as_planned(scene)
     return scene
 
 
@@ -202,13 +214,7 @@ def fault_in_swing(draw: Draw, study: Study) -> Scene:
     def finish(scene: Scene, from_s: float) -> None:
         _strike_in_stress(scene, from_s + draw.uniform(0.2, 1.2))
 
-    if scene := _dynamic_swing(draw, study, draw.chance(0.3), finish):
-        return scene
-    scene = _swing_chain(draw, study)
-    start_s = _swing_start_s(scene)
-    finish(scene, max(start_s, 0))
-    _impose_swing(scene, start_s)
-    return scene
+    return _any_swing(draw, study, draw.chance(0.3), finish)
 
 
 def _load_chain(draw: Draw, study: Study) -> Scene:
@@ -283,7 +289,8 @@ def _load_up(scene: Scene, start_s: float, rise_s: float) -> None:
     if scene.is_chain and not (fed and draw.chance(0.8)):
         _part_sources(scene, shape)
     else:
-        _grow_load(scene, shape, start_s if start_s > 0 and not scene.grid.faults and draw.chance(0.3) else None)
+        alone = start_s > 0 and not scene.grid.faults and "switching_s" not in scene.facts
+        _grow_load(scene, shape, start_s if alone and draw.chance(0.3) else None)
 
 
 def _load_scene(draw: Draw, study: Study) -> tuple[Scene, float, float]:
@@ -298,7 +305,11 @@ def _load_scene(draw: Draw, study: Study) -> tuple[Scene, float, float]:
 def load(draw: Draw, study: Study) -> Scene:
     scene, start_s, rise_s = _load_scene(draw, study)
     scene.duration_s = max(start_s + rise_s, 0) + scene.past_zone(3)
+    if switched := draw.chance(0.25):
+        switchings.plan_switching(scene, max(start_s + rise_s / 2, 0), max(start_s + rise_s, 0) + 0.5)
     _load_up(scene, start_s, rise_s)
+    if switched:
+        switchings.switch_as_planned(scene)
     return scene
 
 
@@ -312,8 +323,21 @@ def fault_in_load(draw: Draw, study: Study) -> Scene:
     return scene
 
 
+def _cleared_by_one_pole(draw: Draw, study: Study) -> Scene:
+    """The other two poles carry on through a dead time that outlasts a zone's timer."""
+    scene = chain(draw, study, loading=draw.either(0.6, "heavy", "any"))
+    at = _off_line_place(scene)
+    at = at if isinstance(at, Tap) else Tap(draw.pick((1, 2)), draw.uniform(0.002, 0.2))
+    fault = faults.strike(scene, at, scene.onset_s, 3, faults.ONE_PHASE)
+    orders = faults.clear(scene, fault, scene.cycles(2.5, 7), True, tuple(fault.phases))
+    faults.reclose(scene, fault, orders, draw.uniform(0.4, 1.3), draw.chance(0.25))
+    return scene
+
+
 def cleared(draw: Draw, study: Study) -> Scene:
-    sequel = draw.pick(("swing", "load", "calm"), (0.55, 0.23, 0.22))
+    sequel = draw.pick(("swing", "load", "calm", "one pole"), (0.45, 0.19, 0.16, 0.2))
+    if sequel == "one pole":
+        return _cleared_by_one_pole(draw, study)
     if sequel == "swing" and (scene := _dynamic_swing(draw, study, True, _outlast_zone3)):
         return scene
     scene = {"swing": _swing_chain, "load": _load_chain, "calm": chain}[sequel](draw, study)

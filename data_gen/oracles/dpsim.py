@@ -30,6 +30,7 @@ def can_simulate(grid: Grid) -> bool:
     """Single circuits, sources, shunts that are only ever switched on, and faults of fixed resistance that stay."""
     return not (
         grid.openings
+        or grid.earthings
         or grid.inverters
         or grid.energisations
         or any(line.circuits > 1 or line.capacitor for line in grid.lines)

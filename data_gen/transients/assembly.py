@@ -47,6 +47,8 @@ class _Assembly:
             self._source(source)
         for shunt in grid.shunts:
             self._shunt(shunt)
+        for bus, z0_ohm in grid.earthings:
+            self.circuit.branch(node(self.buses[bus] + 2), self._series(z0_ohm))
         for inverter in grid.inverters:
             self._inverter(inverter)
         for energisation in grid.energisations:

@@ -112,7 +112,11 @@ def test_the_faulted_poles_carry_nothing_once_the_label_says_cleared():
 
 
 def test_encroaching_load_ends_within_the_zone_3_reach():
-    ends = [(case, measured(case, case.label.duration_s - 0.03)) for case in cases("load", 30)]
+    ends = [
+        (case, measured(case, case.label.duration_s - 0.03))
+        for case in cases("load", 40)
+        if math.isnan(case.label.switching_s)
+    ]
     depths = [
         abs(to_sequence(end[:3])[1] / to_sequence(end[3:])[1] / case.relay.line.z1_ohm) / case.relay.zone3.reach_pu
         for case, end in ends
@@ -120,6 +124,16 @@ def test_encroaching_load_ends_within_the_zone_3_reach():
     ]
     assert len(depths) > 12
     assert max(depths) < 1.1
+
+
+def test_breakers_also_open_with_no_fault_in_swings():
+    def ends_dead(case):
+        amperes = np.abs(case.record.samples[:, 3:])
+        return amperes[-round(0.3 * case.record.sample_rate_hz) :].max() < 0.05 * amperes.max()
+
+    opened = [case.label for case in cases("swing", 60) if ends_dead(case)]
+    assert len(opened) >= 3
+    assert all(label.event == "power_swing" and 0 < label.switching_s < label.duration_s for label in opened)
 
 
 def test_swings_are_stable_and_unstable_on_every_system():

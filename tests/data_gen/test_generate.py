@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from data_gen.dataset import open_dataset
@@ -144,3 +145,11 @@ def test_dpsim_cases_are_a_test_set_and_print_nothing(tmp_path, capfd):
     assert set(labels.family) == {"line", "reverse"}
     assert capfd.readouterr() == ("", "")
     assert [dpsim_study(count, 0).counts.waveforms for count in (1, 7, 250)] == [1, 7, 250]
+
+
+def test_a_label_added_since_a_shard_was_written_has_its_default(tmp_path):
+    made = generate(Study(counts=Counts(line=2)), tmp_path, workers=1)
+    (shard,) = made.shards("waveform")
+    pq.write_table(pq.read_table(shard.path).drop_columns("earlier_fault_s"), shard.path)
+    assert all(np.isnan(case.label.earlier_fault_s) for case in shard.cases())
+    assert made.labels().earlier_fault_s.isna().all()
