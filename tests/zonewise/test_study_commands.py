@@ -101,7 +101,8 @@ def test_the_registered_model_decides_in_mlflow_and_holds_no_pickle(store, monke
 
     # With nothing cached, it is fetched by a subprocess, and MLflow stays out of the process that decides.
     cache_path(version).unlink()
-    code = f"import sys, evaluation.registry as r; print(r.resolve_bundle({CHAMPION_URI!r}).identity, 'mlflow' in sys.modules)"
+    identity = f"evaluation.registry.resolve_bundle({CHAMPION_URI!r}).identity"
+    code = f"import sys, evaluation.registry; print({identity}, 'mlflow' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [load_bundle().identity, "False"]
 
 
