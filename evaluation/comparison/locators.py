@@ -1,4 +1,4 @@
-"""The classical fault locators on the same cases, given their best shot: they are told the fault's type and time."""
+"""The classical fault locators, given their best shot: told the type, the time, and that it is on the line."""
 
 import math
 from dataclasses import replace
@@ -44,7 +44,8 @@ def locator_errors_pu(case: Case, frames: NDArray[np.void]) -> dict[str, float]:
     truth["event"][frames["time_s"] >= from_s] = FAULT
     truth["direction"], truth["fault_type"] = FORWARD, FAULT_TYPES.index(fault_type)
     found = locate(frames, truth, case.relay)
-    return {f"{name}_error_pu": location_error_pu(label, pu) for name, pu in found.items() if math.isfinite(pu)}
+    on_line_pu = {name: min(max(pu, 0.0), 1.0) for name, pu in found.items() if math.isfinite(pu)}
+    return {f"{name}_error_pu": location_error_pu(label, pu) for name, pu in on_line_pu.items()}
 
 
 def location_table(cases: pd.DataFrame, by_scheme: dict[str, pd.DataFrame]) -> LocationTable:

@@ -40,7 +40,7 @@ class Metric:
         if self.unit == "cycles":
             return f"{value:.2f}"
         if self.unit == "count":
-            return f"{value:.3%}" if 0 < value < 0.001 else f"{value:.2%}"
+            return f"{value:.{0 if not value else 3 if value < 0.001 else 2 if value < 0.1 else 1}%}"
         # Short of all is never shown as all.
         return f"{min(value, 0.999) if value < 1 else value:.1%}"
 
@@ -67,8 +67,8 @@ METRICS = {
         Metric("cover_low_ohm", "Zone-1 cover to 10 ohm", "more"),
         Metric("cover_high_ohm", "Zone-1 cover above 10 ohm", "more"),
         Metric("median_cycles", "Median cycles to trip, to 10 ohm", "less", "cycles", quantile, "low_ohm_cycles"),
-        Metric("p95_cycles", "95th percentile, to 10 ohm", "less", "cycles", _P95, "low_ohm_cycles"),
-        Metric("median_cycles_high_ohm", "Median, above 10 ohm", "less", "cycles", quantile, "high_ohm_cycles"),
+        Metric("p95_cycles", "95th percentile of cycles, to 10 ohm", "less", "cycles", _P95, "low_ohm_cycles"),
+        Metric("median_cycles_high_ohm", "Median cycles, above 10 ohm", "less", "cycles", quantile, "high_ohm_cycles"),
         Metric("timed_trips", "End-zone and backup trips on time", "more"),
         Metric("trips_in_stress", "Trips on time in a swing or load", "more"),
         Metric("event_right", "Event named rightly", "more"),

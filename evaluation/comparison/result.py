@@ -9,7 +9,7 @@ import pandas as pd
 from data_gen.dataset import Dataset
 from evaluation.comparison.estimates import Estimate, rate, upper_bound
 from evaluation.comparison.metrics import METRICS, Scores, score
-from evaluation.comparison.slices import Loss, Slice, slice_scores
+from evaluation.comparison.slices import Loss, Slice, losses_among, slice_scores
 from evaluation.comparison.trials import Trials
 from models.bundle import Bundle
 from relaying.errors import InputError
@@ -61,7 +61,9 @@ class Comparison:
 
     @cached_property
     def slices_and_losses(self) -> tuple[list[Slice], list[Loss]]:
-        return slice_scores(self.trials.cases, self.by_scheme, self.dataset.study)
+        slices, losses = slice_scores(self.trials.cases, self.by_scheme, self.dataset.study)
+        with_phasors = dict(iter(self.trials.outcomes.groupby("scheme", sort=False)))
+        return slices, losses_among("All cases", with_phasors, self.scores) + losses
 
     @cached_property
     def curves(self) -> dict[str, list[CurvePoint]]:

@@ -11,7 +11,6 @@ from evaluation.comparison.estimates import Estimate, clearly_more
 from evaluation.comparison.metrics import METRICS, Metric, Scores, score
 from models.learned.model import LEARNED_SCHEMES
 
-ALL_CASES = "All cases"
 SLICE_METRICS = (
     "false_trips",
     "cover",
@@ -44,7 +43,6 @@ _FAMILY_WORDS = {
 class Slice(NamedTuple):
     group: str
     name: str
-    cases: int
     scores: dict[str, Scores]
 
 
@@ -91,7 +89,6 @@ def _conditions(cases: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _parts(cases: pd.DataFrame, study: Study) -> Iterator[tuple[str, str, pd.Series]]:
-    yield "all", ALL_CASES, pd.Series(True, cases.index)
     found = set(cases["family"])
     for family in [*_FAMILY_WORDS, *sorted(found - set(_FAMILY_WORDS))]:
         yield "scenario", _FAMILY_WORDS.get(family, family), cases["family"] == family
@@ -99,10 +96,11 @@ def _parts(cases: pd.DataFrame, study: Study) -> Iterator[tuple[str, str, pd.Ser
     yield from (("robustness", name, chosen) for name, chosen in _conditions(cases).items())
 
 
-def _loss(scheme: str, name: str, metric: Metric, rows: dict[str, pd.DataFrame], part: Slice) -> Loss | None:
-    sign = 1 if metric.better == "less" else -1
-    baselines = {other: scores[metric.key] for other, scores in part.scores.items() if other not in LEARNED_SCHEMES}
-    own = part.scores[scheme][metric.key]
+def _loss(
+    scheme: str, metric: Metric, rows: dict[str, pd.DataFrame], name: str, scores: dict[str, Scores]
+) -> Loss | None:
+    sign, own = 1 if metric.better == "less" else -1, scores[scheme][metric.key]
+    baselines = {other: found[metric.key] for other, found in scores.items() if other not in LEARNED_SCHEMES}
     better = [other for other, theirs in baselines.items() if sign * theirs.value < sign * own.value]
     if not better:
         return None
@@ -114,6 +112,16 @@ def _loss(scheme: str, name: str, metric: Metric, rows: dict[str, pd.DataFrame],
     return Loss(scheme, name, metric, own, best, baselines[best], clear)
 
 
+def losses_among(name: str, rows: dict[str, pd.DataFrame], scores: dict[str, Scores]) -> list[Loss]:
+    """`rows` holds each scheme's outcomes on the same cases, in the same order, and `scores` what they come to."""
+    return [
+        loss
+        for scheme in scores
+        for metric in map(METRICS.__getitem__, scores[scheme])
+        if scheme in LEARNED_SCHEMES and metric.better and (loss := _loss(scheme, metric, rows, name, scores))
+    ]
+
+
 def slice_scores(
     cases: pd.DataFrame, outcomes: dict[str, pd.DataFrame], study: Study
 ) -> tuple[list[Slice], list[Loss]]:
@@ -123,11 +131,6 @@ def slice_scores(
         if chosen.any():
             rows = {scheme: table[chosen.to_numpy()] for scheme, table in outcomes.items()}
             scores = {scheme: score(table, SLICE_METRICS) for scheme, table in rows.items()}
-            slices.append(part := Slice(group, name, int(chosen.sum()), scores))
-            losses += [
-                loss
-                for scheme in outcomes
-                for key in SLICE_METRICS
-                if scheme in LEARNED_SCHEMES and (loss := _loss(scheme, name, METRICS[key], rows, part))
-            ]
+            slices.append(Slice(group, name, scores))
+            losses += losses_among(name, rows, scores)
     return slices, losses

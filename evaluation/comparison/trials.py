@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from data_gen.dataset import Dataset, Shard
-from data_gen.labels import Case, Label
+from data_gen.labels import Case
 from data_gen.workers import run_jobs
 from evaluation.comparison import resettings
 from evaluation.comparison.locators import locator_errors_pu
@@ -25,10 +25,10 @@ from relaying.errors import InputError
 from relaying.loops import LOOP_OF_FAULT, loop_impedances_ohm
 from relaying.progress import Progress, silent
 
-# Every waveform case is scored. These two cost more than they add beyond so many cases.
-MOST_CURVE_CASES = 4000
-MOST_PHASOR_CASES = 8000
-SEEN_AFTER_CYCLES = 2.5
+# Every waveform case is scored. The curves run each case dozens of times, so they take a sample: a tenth, or this many.
+_LEAST_SAMPLE = 1200
+_PHASORS_PER_SAMPLED_CASE = 3
+_SEEN_AFTER_CYCLES = 2.5
 _CASES_PER_JOB = 150
 
 Row = dict[str, Any]
@@ -47,7 +47,8 @@ class Trials:
 class _Job(NamedTuple):
     number: int
     shards: list[Shard]
-    phasors: bool
+    # How many cases of its one analytical shard; 0 for waveform shards.
+    phasors: int
     curves: bool
 
 
@@ -56,7 +57,7 @@ def _seen_impedance_pu(case: Case, frames: NDArray[np.void]) -> complex:
     label, line = case.label, case.relay.line
     if label.fault_type is None:
         return complex(math.nan, math.nan)
-    settled_s = label.inception_s + SEEN_AFTER_CYCLES / case.relay.frequency_hz
+    settled_s = label.inception_s + _SEEN_AFTER_CYCLES / case.relay.frequency_hz
     frame = frames[min(int(np.searchsorted(frames["time_s"], settled_s)), len(frames) - 1)]
     loops_ohm = loop_impedances_ohm(frame["v"], frame["i"], line.z1_ohm, line.z0_ohm)
     return complex(loops_ohm[LOOP_OF_FAULT[FAULT_TYPES.index(label.fault_type)]]) / abs(line.z1_ohm)
@@ -88,10 +89,10 @@ def _outcome_row(case: Case, frames: NDArray[np.void], scheme: str, bundle: Bund
     } | {key: float(value) for key, value in mark(case.label, case.relay, decision).items()}
 
 
-def _phasor_rows(shard: Shard, schemes: Sequence[str], bundle: Bundle) -> Iterator[Row]:
+def _phasor_rows(shard: Shard, count: int, schemes: Sequence[str], bundle: Bundle) -> Iterator[Row]:
     table = shard.table()
-    for row in range(min(shard.count, MOST_PHASOR_CASES)):
-        label: Label = shard.label(table, row)
+    for row in range(count):
+        label = shard.label(table, row)
         relay, (v0, i0, v, i) = shard.relay(table, row), (table[name][row] for name in RelayPhasors._fields)
         for scheme in schemes:
             marks = mark_phasors(label, relay, decide_phasors(relay, v0, i0, v, i, scheme, bundle))
@@ -104,7 +105,7 @@ def _work(bundle: Bundle, schemes: Sequence[str], job: _Job) -> tuple[int, Trial
     outcomes: list[Row] = []
     curves: list[Row] = []
     if job.phasors:
-        outcomes += _phasor_rows(job.shards[0], schemes, bundle)
+        outcomes += _phasor_rows(job.shards[0], job.phasors, schemes, bundle)
     variants = resettings.curve_variants(bundle, schemes) if job.curves else []
     for case in () if job.phasors else chain.from_iterable(shard.cases() for shard in job.shards):
         frames = measure(case.record, case.relay)
@@ -116,16 +117,18 @@ def _work(bundle: Bundle, schemes: Sequence[str], job: _Job) -> tuple[int, Trial
 
 
 def _jobs(dataset: Dataset, curves: bool) -> list[_Job]:
+    waveforms = dataset.shards("waveform", "test")
+    sample = max(_LEAST_SAMPLE, sum(shard.count for shard in waveforms) // 10)
     jobs: list[_Job] = []
-    taken = 0
+    wanted = _PHASORS_PER_SAMPLED_CASE * sample
     for shard in dataset.shards("analytical", "test"):
-        if taken < MOST_PHASOR_CASES:
-            jobs.append(_Job(len(jobs), [shard], True, False))
-            taken += shard.count
+        if wanted > 0:
+            jobs.append(_Job(len(jobs), [shard], min(shard.count, wanted), False))
+            wanted -= shard.count
     taken, in_job = 0, _CASES_PER_JOB
-    for shard in dataset.shards("waveform", "test"):
+    for shard in waveforms:
         if in_job >= _CASES_PER_JOB:
-            jobs.append(_Job(len(jobs), [], False, curves and taken < MOST_CURVE_CASES))
+            jobs.append(_Job(len(jobs), [], 0, curves and taken < sample))
             in_job = 0
         jobs[-1].shards.append(shard)
         taken, in_job = taken + shard.count, in_job + shard.count

@@ -10,6 +10,7 @@ from evaluation.comparison.estimates import upper_bound
 from evaluation.comparison.metrics import METRICS
 from evaluation.comparison.result import Comparison
 from relaying.decision import DEFAULT_SCHEME
+from relaying.text import printable
 
 _COLUMNS = {
     "false_trips_off_line": "False trips, off line",
@@ -59,14 +60,14 @@ def markdown(comparison: Comparison) -> str:
 
 def show(comparison: Comparison) -> None:
     headings, rows = _rows(comparison)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
     table.add_column(headings[0], no_wrap=True)
     for heading in headings[1:]:
-        table.add_column(heading, justify="right", max_width=8, overflow="fold")
+        table.add_column(heading, justify="right", width=8, overflow="fold")
     for row in rows:
         table.add_row(*row, style={DEFAULT_SCHEME: "bold", "cases": "dim"}.get(row[0], ""))
-    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 100)
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 80)
     name, cases = comparison.dataset.study.name, len(comparison.trials.cases)
-    console.print(f"\n{comparison.bundle.identity!r} on {cases:,} test cases of {name!r}\n")
+    console.print(f"\n{cases:,} test cases of {name}, with the model {printable(comparison.bundle.identity)}\n")
     console.print(table, "")
     console.print(" ".join(_remarks(comparison)))

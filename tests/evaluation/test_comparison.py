@@ -60,7 +60,7 @@ def test_a_learned_scheme_that_never_trips_is_shown_to_lose():
     schemes = {"quadrilateral": rows, "neural": rows, "hybrid": rows.assign(cover=0 * rows["cover"])}
     _, losses = slice_scores(comparison.trials.cases, schemes, comparison.dataset.study)
     assert {(loss.scheme, loss.metric.key, loss.baseline) for loss in losses} == {("hybrid", "cover", "quadrilateral")}
-    assert next(loss for loss in losses if loss.slice == "All cases").clear
+    assert next(loss for loss in losses if loss.slice == "Faults on the line").clear
 
 
 def test_classical_locators_are_close_on_low_resistance_faults():
