@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from relaying.compiled import entry_point
 from relaying.errors import InputError
 from relaying.formats.comtrade_config import Config, Scale, parse_config
 from relaying.formats.comtrade_times import row_times_s, segment_ends
@@ -18,7 +19,7 @@ from relaying.text import as_single_bytes, decode, guess_encoding
 
 _STORED_AS = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _NO_STAMP = 0xFFFFFFFF
-_BLOCK_ROWS = 2048  # turned from rows to columns at a time, to stay in the processor's cache
+_BLOCK_ROWS = 512  # turned from rows to columns at a time, to stay in the processor's cache
 _SECTION = re.compile(
     rb"--- {0,9}file type {0,9}: {0,9}(CFG|INF|HDR|DAT)[ \w]{0,30}(?:: {0,9}(\d{1,15}) {0,9})?--- {0,9}(?:\r\n|\n|\r)",
     re.IGNORECASE,
@@ -38,6 +39,16 @@ def binary_row_type(data_type: str, analog_count: int, status_count: int) -> np.
     """The layout of one row of a binary .dat file."""
     analog, status = (_STORED_AS[data_type], (analog_count,)), ("u1", ((status_count + 15) // 16 * 2,))
     return np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", *analog), ("status", *status)])
+
+
+@entry_point
+def _gather(analog: NDArray[np.number], chosen: NDArray[np.int64], values: Floats) -> None:
+    for start in range(0, len(analog), _BLOCK_ROWS):
+        block = analog[start : start + _BLOCK_ROWS]
+        for place in range(len(chosen)):
+            source, target = block[:, chosen[place]], values[place, start : start + _BLOCK_ROWS]
+            for row in range(len(source)):
+                target[row] = source[row]
 
 
 def _blank_missing(values: Floats, mark: float, scale: Scale) -> None:
@@ -73,11 +84,9 @@ def _binary_rows(content: bytes, config: Config, source: str) -> _Rows:
     stamps[stamps == _NO_STAMP] = np.nan
 
     def stored(indices: Sequence[int]) -> Floats:
-        analog, chosen = table["analog"], list(indices)
-        values = np.empty((len(chosen), len(table)))
-        for start in range(0, len(table), _BLOCK_ROWS):
-            values[:, start : start + _BLOCK_ROWS] = analog[start : start + _BLOCK_ROWS].T[chosen]
-        for channel, index in zip(values, chosen, strict=True):
+        analog, values = table["analog"], np.empty((len(indices), len(table)))
+        _gather(analog, np.array(indices, np.int64), values)
+        for channel, index in zip(values, indices, strict=True):
             if config.data_type == "FLOAT32":
                 channel[~(np.abs(channel) < 1e38)] = np.nan
             elif channel.min() == (mark := np.iinfo(analog.dtype).min):

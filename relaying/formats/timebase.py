@@ -16,6 +16,7 @@ NOMINAL_FREQUENCIES_HZ = (16.7, 25.0, 50.0, 60.0)
 _LONGEST_BRIDGE = 0.27
 _LONGEST_STEP = 1 / 7.4
 _SHORTEST_STRETCH = 1.5
+_LONGEST_BRIDGE_IN_TRANSIENT = 0.13
 
 _SAMPLES_PER_CYCLE = (16, 256)  # the range of the rate that uneven samples are put on
 _LEAST_SKEW_S = 1e-6
@@ -110,13 +111,29 @@ def _waveform_rows(recording: Recording, times_s: Floats, channels: Floats, cycl
     return usable
 
 
-def _stretches(times_s: Floats, waveform: NDArray[np.bool_], whole: NDArray[np.bool_], cycle_s: float) -> list[slice]:
+def _gaps_in_transients(times_s: Floats, channels: Floats, cycle_s: float) -> NDArray[np.intp]:
+    """Steps that lose several samples while the waves differ from a cycle before, so that no sinusoid can fill them."""
+    steps_s = np.diff(times_s)
+    gaps = rows_before_gaps(times_s)
+    gaps = gaps[steps_s[gaps] > np.maximum(_LONGEST_BRIDGE_IN_TRANSIENT * cycle_s, 2.5 * steps_s[gaps - 1])]
+    gaps = gaps[times_s[gaps] - cycle_s >= times_s[0]]
+    if not len(gaps):
+        return gaps
+    sides = np.stack([gaps, gaps + 1])
+    before = np.array([np.interp(times_s[sides] - cycle_s, times_s, channel) for channel in channels])
+    # The largest of three phases stands for the wave's size at any instant.
+    change, size = (np.abs(x).reshape(2, 6, -1).max(axis=1) for x in (channels[:, sides] - before, channels[:, sides]))
+    return gaps[(change > 0.25 * size).any(axis=0)]
+
+
+def _stretches(times_s: Floats, channels: Floats, waveform: NDArray[np.bool_], cycle_s: float) -> list[slice]:
     """Runs of rows that no slow segment and no long gap interrupts."""
-    rows = np.flatnonzero(waveform & whole)
+    rows = np.flatnonzero(waveform & np.isfinite(channels).all(axis=0))
     if not len(rows):
         return []
     breaks = np.diff(times_s[rows]) > _LONGEST_BRIDGE * cycle_s
     breaks |= np.diff(np.cumsum(~waveform)[rows]) > 0
+    breaks[_gaps_in_transients(times_s[rows], channels[:, rows], cycle_s)] = True
     firsts, lasts = rows[np.append(True, breaks)], rows[np.append(breaks, True)]
     long = times_s[lasts] - times_s[firsts] >= _SHORTEST_STRETCH * cycle_s
     return [slice(first, last + 1) for first, last in zip(firsts[long][:_MOST_STRETCHES], lasts[long], strict=False)]
@@ -217,7 +234,7 @@ def even_samples(recording: Recording, channels: Floats, skews_s: Sequence[float
     waveform = _waveform_rows(recording, times_s, channels, cycle_s)
     rows, warnings = slice(0, len(times_s)), []
     if not (step_s and whole.all() and waveform.all()):
-        if not (stretches := _stretches(times_s, waveform, whole, cycle_s)):
+        if not (stretches := _stretches(times_s, channels, waveform, cycle_s)):
             raise _no_stretch(recording, frequency_hz)
         rows = _choose(stretches, times_s, channels, cycle_s)
         warnings = _left_out(rows, times_s, waveform) + _bridged(times_s[rows], whole[rows])

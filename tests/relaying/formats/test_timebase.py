@@ -93,9 +93,9 @@ def with_rows_lost(lost, shown_by, **fault):
 @pytest.mark.parametrize("shown_by", ["stamps", "numbers", "table"])
 @pytest.mark.parametrize("lost", [[200], range(200, 207)])
 def test_a_short_gap_is_bridged_even_under_a_dc_offset(shown_by, lost):
-    record = read(with_rows_lost(lost, shown_by, fault_at_s=0.1))
+    record = read(with_rows_lost(lost, shown_by, fault_at_s=0.08))
     assert (record.sample_rate_hz, len(record.samples)) == (pytest.approx(RATE_HZ), 480)
-    assert error_pu(record, fault_at_s=0.1) < 0.01
+    assert error_pu(record, fault_at_s=0.08) < 0.01
     assert "bridged" in record.warnings[0]
 
 
@@ -104,6 +104,11 @@ def test_a_long_gap_ends_the_record(shown_by):
     record = read(with_rows_lost(range(200, 216), shown_by))
     assert len(record.samples) == 200
     assert "gap" in record.warnings[0]
+
+
+def test_only_the_shortest_gaps_are_bridged_in_a_faults_first_cycle():
+    assert len(read(with_rows_lost(range(170, 173), "stamps", fault_at_s=0.1)).samples) == 480
+    assert len(read(with_rows_lost(range(170, 176), "stamps", fault_at_s=0.1)).samples) == 170
 
 
 def test_a_fault_after_a_long_gap_is_used_only_if_its_prefault_is_there_too():
