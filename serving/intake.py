@@ -63,7 +63,7 @@ class Intake:
 
     async def body(self, request: Request, limit_bytes: int) -> bytes:
         declared = _declared_bytes(request.scope)
-        if declared is None or declared > limits.INLINE_BYTES:
+        if declared is None or declared > min(limit_bytes, limits.INLINE_BYTES):
             return b"".join([chunk async for chunk in self.chunks(request, limit_bytes)])
         # The usual request. The server holds it to its length, and it is too small to be worth a timer.
         content = b""

@@ -10,9 +10,9 @@ UPLOAD_BYTES = 64 * MB  # also what an archive may unpack to
 
 # 422 beyond these.
 NESTING_LEVELS = 200  # that of pydantic's JSON parser
-JSON_VALUES = 1_600_000
+JSON_VALUES = 1_300_000
 JSON_STRINGS_AND_LISTS = 100_000
-WAVEFORM_SAMPLES = 250_000  # per channel
+WAVEFORM_SAMPLES = 200_000  # per channel
 RECORD_CYCLES = 200_000
 REPORT_CYCLES = 4_000
 RECORD_S = 300.0

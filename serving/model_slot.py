@@ -1,6 +1,7 @@
 """The model that serves: warmed at the start, and replaced when its file or its registry alias changes."""
 
 import asyncio
+import gc
 import logging
 import threading
 import time
@@ -118,6 +119,7 @@ class ModelSlot:
             return
         if old is None:
             self._warm_up.run(bundle)
+            gc.freeze()  # or each full collection walks numba's objects, and stalls a request for a tenth of a second
         else:
             trial.check(bundle)
             self._metrics.model.labels(old.bundle.identity).set(0)

@@ -19,6 +19,7 @@ from relaying.delta_z import RelayPhasors, Section, Source, relay_phasors
 from relaying.loops import LOOP_OF_FAULT, LOOPS, Phasors, loop_impedances_ohm
 from relaying.measuring.front_end import least_amperes, steady_frames
 from relaying.relay import Relay, RemoteSource
+from relaying.values import parse_complex
 from serving.bodies import Body
 from serving.cases import PhasorCase
 from serving.relays import find_relay
@@ -47,8 +48,8 @@ def _pairs(values: ArrayLike) -> Any:
     return np.stack([np.real(values), np.imag(values)], axis=-1).round(3).tolist()
 
 
-def _polar(phases: Phasors) -> list[str]:
-    return [f"{abs(value):.7g}@{math.degrees(cmath.phase(value)):.5f}" for value in phases]
+def _as_typed(state: RelayPhasors) -> list[list[str]]:
+    return [[f"{abs(value):.7g}@{math.degrees(cmath.phase(value)):.5f}" for value in phases] for phases in state]
 
 
 class _System:
@@ -92,6 +93,9 @@ def view(sliders: Sliders, named: Mapping[str, Relay], bundle: Bundle) -> dict[s
     system = _System(sliders, named)
     relay, state = system.relay, system.fault(sliders.distance_pu, sliders.resistance_ohm)
     path = system.fault(sliders.distance_pu, np.linspace(0, sliders.resistance_ohm, 24))
+    typed = _as_typed(state)
+    # Decided from the rounded values, so that the request shown gives exactly the decision shown.
+    phasors = [[parse_complex(text) for text in phases] for phases in typed]
     return {
         "model": bundle.identity,
         "loop": LOOPS[system.loop],
@@ -103,12 +107,12 @@ def view(sliders: Sliders, named: Mapping[str, Relay], bundle: Bundle) -> dict[s
         "fault_ka": float(np.abs(state.fault_i).max() / 1e3),
         "path_ohm": _pairs(system.seen_ohm(path.fault_v, path.fault_i)),
         "outlines": _outlines(system, state, sliders.scheme),
-        "decisions": [PhasorCase(relay, scheme, [], np.array(state).tolist()).decide(bundle) for scheme in SCHEMES],
+        "decisions": [PhasorCase(relay, scheme, [], phasors).decide(bundle) for scheme in SCHEMES],
         "request": {
             "relay": relay.model_dump(mode="json", exclude_unset=True),
             "scheme": sliders.scheme,
-            "prefault": {"v": _polar(state.prefault_v), "i": _polar(state.prefault_i)},
-            "fault": {"v": _polar(state.fault_v), "i": _polar(state.fault_i)},
+            "prefault": {"v": typed[0], "i": typed[1]},
+            "fault": {"v": typed[2], "i": typed[3]},
         },
     }
 

@@ -80,6 +80,7 @@ def _one_worker_at_a_time() -> Iterator[None]:
 class WarmUp:
     def __init__(self) -> None:
         self._compilers: list[subprocess.Popen[bytes]] = []
+        self._stopped = False
 
     def run(self, bundle: Bundle) -> None:
         with _one_worker_at_a_time():
@@ -93,9 +94,11 @@ class WarmUp:
             for compiler in self._compilers:
                 compiler.wait()
         # Whatever they failed at is compiled here, or fails here with its cause.
-        _run(_PARTS, bundle)
+        if not self._stopped:
+            _run(_PARTS, bundle)
 
     def stop(self) -> None:
+        self._stopped = True
         for compiler in self._compilers:
             compiler.kill()
 

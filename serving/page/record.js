@@ -7,7 +7,7 @@ const isRelayFile = (name) => /\.toml$/i.test(name);
 const stem = (name) => name.replace(/\.[^.]*$/, "").toLowerCase();
 
 function showReport(html) {
-  $("report").hidden = $("save").hidden = !html;
+  $("save").hidden = !html;
   $("report").srcdoc = html;
   URL.revokeObjectURL($("save").href);
   if (!html) return;

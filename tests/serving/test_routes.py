@@ -129,11 +129,11 @@ def test_status_routes(client):
 def test_metrics_count_latency_decisions_and_fallbacks(client):
     samples = (
         'zonewise_request_seconds_count{route="/v1/decisions/phasors",status="200"}',
-        'zonewise_decisions_total{event="none",scheme="hybrid",trip="false"}',
+        'zonewise_decisions_total{event="fault",scheme="mho",trip="true"}',
         'zonewise_fallbacks_total{reason="out_of_range"}',
     )
     before = [metric(client, sample) for sample in samples]
-    client.post(PHASORS, json=NO_FAULT)
+    client.post(PHASORS, json=CLOSE_FAULT | {"scheme": "mho"})
     client.post(PHASORS, json=CLOSE_FAULT | {"relay": RELAY | {"frequency_hz": 16.7}})
     client.get("/a-path-of-the-clients-choosing")
     assert [metric(client, sample) - count for sample, count in zip(samples, before, strict=True)] == [2, 1, 1]
