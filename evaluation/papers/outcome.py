@@ -1,6 +1,6 @@
 """What `zonewise reproduce` shows: a paper's figure beside ours, and the drawings that go with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,9 +29,10 @@ class Curve:
 
     @classmethod
     def of_impedances(
-        cls, name: str, z_ohm: Sequence[complex], style: Literal["line", "dashed", "points"] = "line"
+        cls, name: str, z_ohm: Iterable[complex], style: Literal["line", "dashed", "points"] = "line"
     ) -> "Curve":
-        return cls(name, [float(z.real) for z in z_ohm], [float(z.imag) for z in z_ohm], style)
+        points = [complex(z) for z in z_ohm]
+        return cls(name, [z.real for z in points], [z.imag for z in points], style)
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,9 @@ class Reproduction:
     outcomes: list[Outcome]
     figures: list[Figure] = field(default_factory=list)
     assumptions: str = ""  # what the paper does not give, and what was used instead
+
+
+def yes_or_no(paper: str, case: str, quantity: str, published: bool | None, ours: bool, if_not: str = "") -> Outcome:
+    """`if_not` is the remark where the two differ."""
+    agrees = None if published is None else published == bool(ours)
+    return Outcome(paper, case, quantity, published, bool(ours), agrees, if_not if agrees is False else "")

@@ -83,22 +83,23 @@ def _fading(start: Struct, frame: Struct) -> float:
 
 @kernel
 def _unsupervised_pick_up(state: Struct, settings: Struct) -> None:
-    """With the blinders or the swing blocking off, a balanced impedance in zone 3 is taken for a fault."""
+    """With the blinders or the swing blocking off, a balanced impedance in a zone is taken for a fault."""
     now, start = state.now, state.start
     guarded = settings.load_blinders if in_load_area(settings, now.v1, now.i1) else settings.power_swing_blocking
-    if not guarded and not start.likely and in_circle(now.v1, now.i1, settings.reach_pu[2] * settings.z1_ohm):
+    reach_ohm = settings.reach_pu[2 if settings.symmetrical_zone3 else 1] * settings.z1_ohm
+    if not guarded and not start.likely and in_circle(now.v1, now.i1, reach_ohm):
         start.evident, start.sight.fault_type, start.sight.direction = True, THREE_PHASE, FORWARD
 
 
 @kernel
 def _nearest_loop(now: Struct, settings: Struct) -> int:
-    """With no phase selection any of the six loops may trip, and the one that reaches furthest does."""
+    """With no phase selection any of the six loops may trip, and the one with the least impedance does."""
     nearest, lowest = 0, np.inf
     for loop in range(6):
         v, drop = loop_voltage(now.v, loop), settings.z1_ohm * loop_current(now.i, loop, settings.k0)
-        torque = (drop * v.conjugate()).real
-        if torque > 0 and squared(v) / torque < lowest:
-            nearest, lowest = loop, squared(v) / torque
+        seen = squared(v) / (squared(drop) + 1e-9)
+        if seen < lowest:
+            nearest, lowest = loop, seen
     return nearest
 
 
@@ -107,7 +108,8 @@ def _read(state: Struct, settings: Struct, frame: Struct) -> float:
     """Measure the selected loop, and return how much its distance has lately moved."""
     sight, reading, before = state.start.sight, state.reading, state.reading.loop
     fault_type = sight.fault_type if settings.phase_selection else _nearest_loop(state.now, settings)
-    read_loop(reading, state.now, settings, frame, fault_type, sight.fresh, state.poles.count == 0)
+    sound = state.poles.count == 0 and not state.potential.lost
+    read_loop(reading, state.now, settings, frame, fault_type, sight.fresh, sound)
     if reading.loop != before:
         state.readings = state.confirmations = 0
     state.readings += 1
@@ -209,6 +211,9 @@ def _examine(state: Struct, settings: Struct, frame: Struct) -> None:
         look(start, state.now, settings, frame, _FRAME_CYCLES, opening)
         if not (settings.load_blinders and settings.power_swing_blocking) and frame.age_cycles >= 1:
             _unsupervised_pick_up(state, settings)
+    if state.potential.lost and frame.age_cycles >= 1:
+        # Reached only with that supervision off: the zones take the lost voltage at its word.
+        start.evident, sight.fault_type, sight.direction = True, _nearest_loop(state.now, settings), FORWARD
     if start.evident:
         state.faulted, state.unseen = True, 0.0
     elif state.faulted and not start.likely and frame.age_cycles >= 1.5:
@@ -241,14 +246,12 @@ def _take_step(state: Struct, settings: Struct, frame: Struct) -> None:
 @kernel
 def _supervise(state: Struct, settings: Struct, frame: Struct) -> None:
     poles, before = state.poles, state.poles.count
-    if settings.open_pole or settings.switch_onto_fault:
-        watch_poles(poles, settings, frame)
+    watch_poles(poles, settings, frame)
     if poles.count > before:
         _reset(state)
         state.start.calm = False
-    if settings.loss_of_potential:
-        busy = state.faulted or poles.count > 0 or cycles_closed(poles, frame) < 2
-        watch_potential(state.potential, settings, frame, busy)
+    busy = state.faulted or poles.count > 0 or cycles_closed(poles, frame) < 2
+    watch_potential(state.potential, settings, frame, busy)
 
 
 @kernel
@@ -277,7 +280,7 @@ def run(states: Struct, all_settings: Struct, frames: Struct, verdicts: Struct, 
         sight.blocked = True
         # After a later step the fault stands as it was, and nothing new trips, until a whole cycle has been seen.
         earliest = 1.0 if state.faulted and state.readings == 0 else _EARLIEST_CYCLES
-        if state.potential.suspect:
+        if state.potential.suspect and settings.loss_of_potential:
             _reset(state)
         elif alert and frame.age_cycles >= earliest and state.poles.count < 3:
             _examine(state, settings, frame)
@@ -285,7 +288,7 @@ def run(states: Struct, all_settings: Struct, frames: Struct, verdicts: Struct, 
             busy = state.faulted or state.poles.count > 0 or state.potential.suspect
             watch_swings(state.swings, settings, frame, busy)
         if not state.faulted and (alert or tick):
-            put_no_fault(state, state.shown)
+            put_no_fault(state, settings, state.shown)
         verdicts[row] = state.shown
         if len(sights):
             sights[row] = sight

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relaying.compiled import Struct, kernel
-from relaying.measuring.frames import FRAMES_PER_CYCLE, size
+from relaying.measuring.frames import FRAMES_PER_CYCLE, positive, size
 
 _DEAD_PU = 0.4
 _SWITCH_ON_CYCLES = 8.0
@@ -51,7 +51,7 @@ def _has_opened(state: Struct, settings: Struct, frame: Struct, phase: int) -> b
     # A resistive fault's current may cancel the load in its phase, but not leave the other two as they were.
     for sound in ((phase + 1) % 3, (phase + 2) % 3):
         loaded &= size(frame.i[sound] - frame.i_pre[sound]) < 0.4 * size(frame.i_pre[sound])
-    return bool(cleared or (loaded and frame.age_cycles >= 1.5))
+    return bool(settings.open_pole and (cleared or (loaded and frame.age_cycles >= 1.5)))
 
 
 @kernel
@@ -75,3 +75,5 @@ def watch_poles(state: Struct, settings: Struct, frame: Struct) -> None:
             state.dead_cycles[phase] = max(state.dead_cycles[phase] - cycles, 0.0)
         count += state.open[phase]
     state.count = count
+    if frame.steady and size(positive(frame.v_pre)) < 0.1 * settings.phase_volts:
+        state.has_switched_on, state.switched_on_s = size(positive(frame.i_pre)) < settings.least_amperes, frame.time_s

@@ -1,7 +1,5 @@
 """Measures one fault loop: where the mho and reactance comparators put the fault, and how far they may be wrong."""
 
-import math
-
 import numpy as np
 
 from models.fault_loops import THREE_PHASE, cross, dot, loop_current, loop_of, loop_voltage, positive_in_loop, unit
@@ -70,12 +68,12 @@ def transient_volts(settings: Struct, frame: Struct, loop: int) -> float:
 
 
 @kernel
-def _polarise(reading: Struct, now: Struct, settings: Struct, fault_type: int, fresh: bool, closed: bool) -> float:
+def _polarise(reading: Struct, now: Struct, settings: Struct, fault_type: int, fresh: bool, sound: bool) -> float:
     """Choose the current that stands for the fault's, and return by what angle it may be off."""
     loop, tilt = reading.loop, settings.tilt_rad
     reading.fault_amperes, reading.source_ohm = reading.i, 0j
     fresh &= now.drift_amperes < 0.1 * size(now.di[1])
-    if not (settings.negative_sequence_polarisation and closed) or (fault_type == THREE_PHASE and not fresh):
+    if not (settings.negative_sequence_polarisation and sound) or (fault_type == THREE_PHASE and not fresh):
         return _SELF_POLARISED_TILT_RAD
     weak_negative = size(now.di[2]) < 0.2 * size(now.di[0])
     if loop < 3 and weak_negative:
@@ -137,13 +135,13 @@ def _mho_pu(reading: Struct, now: Struct, settings: Struct, frame: Struct, fresh
 
 @kernel
 def read_loop(
-    reading: Struct, now: Struct, settings: Struct, frame: Struct, fault_type: int, fresh: bool, closed: bool
+    reading: Struct, now: Struct, settings: Struct, frame: Struct, fault_type: int, fresh: bool, sound: bool
 ) -> None:
-    """`fresh`: the prefault reference still describes the grid. `closed`: no pole is open."""
+    """`fresh`: the prefault reference still describes the grid. `sound`: no pole is open, no voltage lost."""
     loop = reading.loop = loop_of(fault_type)
     v, i = loop_voltage(now.v, loop), loop_current(now.i, loop, settings.k0)
     reading.v, reading.i, reading.loop_ohm = v, i, ratio(v, i)
-    tilt_rad = _polarise(reading, now, settings, fault_type, fresh, closed)
+    tilt_rad = _polarise(reading, now, settings, fault_type, fresh, sound)
     drop = settings.z1_ohm * i
     reading.reactance_pu = reading.end_pu = _reactance_pu(v, drop, reading.fault_amperes)
     if reading.source_ohm != 0:

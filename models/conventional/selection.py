@@ -47,7 +47,9 @@ def is_grounded(now: Struct, settings: Struct, frame: Struct) -> bool:
     v0, i0, i2 = size(now.dv[0]), size(now.di[0]), size(now.di[2])
     by_voltage = v0 > 0.04 * size(now.dv[2]) + 0.002 * settings.phase_volts
     saturated = max(frame.i_distortion - frame.i_noise - 0.03 * i2, 0.0)
-    return bool(by_voltage or i0 > 0.035 * i2 + 0.3 * settings.least_amperes + 2 * saturated)
+    # Phasors that someone has settled and handed over carry none of a window's leakage.
+    leakage = (0.035 * i2 + 0.3 * settings.least_amperes) * (0.1 if frame.steady else 1.0)
+    return bool(by_voltage or i0 > leakage + 2 * saturated)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.conventional.zones import distance_pu
+from models.conventional.zones import SPIRAL, distance_pu
 from models.elements import Element, Note
 from models.fault_loops import THREE_PHASE
 from models.location import fault_resistance_ohm
@@ -20,7 +20,7 @@ def _put_place(state: Struct, settings: Struct, frame: Struct, verdict: Struct) 
     error_pu = 0.006 + 0.035 * place_pu + 0.6 * reading.tilt_pu + 0.7 * reading.static_pu + 0.3 * transient_pu
     hidden_pu = 0.0
     if settings.capacitor_pu > 0 and not place_pu + settings.capacitor_pu < settings.capacitor_position_pu:
-        hidden_pu = settings.capacitor_pu
+        hidden_pu = settings.capacitor_pu * (1 + SPIRAL)
         verdict.notes |= Note.SERIES_CAPACITOR.value
     verdict.distance_pu = place_pu
     verdict.low_pu, verdict.high_pu = max(place_pu - error_pu, 0.0), place_pu + error_pu + hidden_pu
@@ -59,11 +59,11 @@ def put_fault(state: Struct, settings: Struct, frame: Struct, verdict: Struct) -
 
 
 @kernel
-def put_no_fault(state: Struct, verdict: Struct) -> None:
+def put_no_fault(state: Struct, settings: Struct, verdict: Struct) -> None:
     swings = state.swings
     clear(verdict)
     verdict.open_poles, verdict.out_of_step = state.poles.count, swings.out_of_step
-    if state.potential.lost:
+    if state.potential.lost and settings.loss_of_potential:
         verdict.event, verdict.element = LOSS_OF_POTENTIAL, Element.LOSS_OF_POTENTIAL.value
     elif swings.event != NO_EVENT:
         verdict.event, verdict.loop_ohm = swings.event, swings.loop_ohm

@@ -11,7 +11,7 @@ _LINE_END_PU = 0.94
 # Transients may carry zone 1 this far past its reach.
 _TRANSIENT_OVERREACH = 0.03
 # Of the capacitor's reactance: the subsynchronous spiral round the settled impedance.
-_SPIRAL = 0.3
+SPIRAL = 0.3
 BLINDER_WIDENING = (1.0, 1.25, 1.5)
 LEFT_BLINDER = 0.25  # of the reach
 
@@ -34,7 +34,7 @@ def compensated_share(i: Struct, settings: Struct, frame: Struct, loop: int) -> 
         return 1.0
     amperes = size(i[loop]) if loop < 3 else min(size(i[loop - 3]), size(i[(loop - 2) % 3]))
     left = settings.capacitor_pu * varistor_reactance(amperes / settings.varistor_amperes)
-    return max(1 - left * (1.0 if frame.steady else 1 + _SPIRAL), 0.0)
+    return max(1 - left * (1.0 if frame.steady else 1 + SPIRAL), 0.0)
 
 
 @kernel

@@ -125,12 +125,17 @@ def _put_place(state: Struct, settings: Struct, verdict: Struct) -> None:
 
 
 @kernel
-def _put_trip(state: Struct, verdict: Struct) -> None:
-    if verdict.event != FAULT:
-        clear(verdict)
-        verdict.event, verdict.fault_type, verdict.loop_ohm = FAULT, state.fault_type, state.grid.loop_ohm
-    verdict.trip, verdict.zone, verdict.direction = 1, 1, FORWARD
-    verdict.element, verdict.margin = state.element, state.margin_pu
+def _put_fault(state: Struct, verdict: Struct) -> None:
+    """For a fault so resistive that the conventional elements take it for load."""
+    clear(verdict)
+    verdict.event, verdict.fault_type, verdict.direction = FAULT, state.fault_type, FORWARD
+    verdict.loop_ohm, verdict.element = state.grid.loop_ohm, Element.OUT_OF_ZONES.value
+
+
+@kernel
+def _lies_on_line(state: Struct, settings: Struct) -> bool:
+    covered = state.grid.solutions > 0 and state.resistance_ohm <= 1.01 * settings.resistive_reach_ohm
+    return bool(covered and state.grid.distance_pu[state.solution] < 1 + _ROUNDING)
 
 
 @entry_point
@@ -148,8 +153,11 @@ def _amend(states: Struct, all_settings: Struct, frames: Struct, sights: Struct,
         if usable:
             _adapt(state, settings, frame, sight.fault_type)
             state.frames += 1
+        if verdict.event != FAULT and (state.element != 0 or (usable and _lies_on_line(state, settings))):
+            _put_fault(state, verdict)
         if state.element != 0 and verdict.trip != 1:
-            _put_trip(state, verdict)
+            verdict.trip, verdict.zone, verdict.direction = 1, 1, FORWARD
+            verdict.element, verdict.margin = state.element, state.margin_pu
         if state.grid.solutions > 0 and verdict.event == FAULT and verdict.direction == FORWARD:
             _put_place(state, settings, verdict)
 
