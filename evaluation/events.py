@@ -11,8 +11,8 @@ from relaying.decision import Decision, Episode
 from relaying.formats.sources import RecordFiles
 from relaying.text import printable
 
-SUMMARY_HEADINGS = ("Record", "Verdict", "Fault", "Inception s", "Trip after ms", "Distance pu", "km", "Warnings")
-EPISODE_HEADINGS = ("From s", "To s", "What", "Zone", "Trip at s", "Distance pu")
+SUMMARY_HEADINGS = ("Record", "Verdict", "Fault", "Inception (s)", "Trip after (ms)", "Distance (pu)", "km", "Warnings")
+EPISODE_HEADINGS = ("From (s)", "To (s)", "What", "Zone", "Trip at (s)", "Distance (pu)")
 CSV_COLUMNS = (
     *("record", "scheme", "model", "event", "trip", "zone", "inception_s", "trip_time_s", "fault_type", "direction"),
     *("distance_pu", "distance_km", "distance_low_pu", "distance_high_pu", "fault_resistance_ohm", "confidence"),
@@ -62,6 +62,8 @@ def headline(decision: Decision) -> str:
     if decision.event != "fault":
         return verdict_words(decision) + (": nothing seen" if decision.event == "none" else "")
     place = "" if decision.distance_km is None else f" at {decision.distance_km:.1f} km"
+    if decision.distance_interval_pu and decision.distance_interval_pu[0] > 1:
+        place = " beyond the line"  # where infeed makes kilometres meaningless
     return f"{verdict_words(decision)}: {fault_words(decision)} fault{place}".replace("  ", " ")
 
 
@@ -75,7 +77,7 @@ def facts(decision: Decision) -> list[tuple[str, str]]:
     if decision.distance_pu is not None:
         interval = decision.distance_interval_pu
         likely = f" (90%: {interval[0]:.3f} to {interval[1]:.3f})" if interval else ""
-        found.append(("Distance", f"{decision.distance_pu:.3f} of the line{likely}"))
+        found.append(("Distance", f"{decision.distance_pu:.3f} line lengths{likely}"))
     if decision.fault_resistance_ohm is not None:
         found.append(("Fault resistance", f"{decision.fault_resistance_ohm:.1f} ohm"))
     if decision.confidence is not None:
