@@ -11,6 +11,7 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from models.bundle import SUFFIX, Bundle, load_bundle
 from relaying.errors import InputError, ZonewiseError
@@ -49,7 +50,13 @@ class ModelVersion(NamedTuple):
 
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or the SQLite store in the output folder."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{(home() / 'mlflow.db').as_posix()}"
+    if given := os.environ.get("MLFLOW_TRACKING_URI"):
+        return given
+    # MLflow would read these as parts of a URI, and use some other folder.
+    if mark := re.search(r"[?#]|%[0-9A-Fa-f]{2}", folder := home().as_posix()):
+        problem = f"MLflow cannot keep its store in a path that holds {mark[0]!r}"
+        raise InputError(home(), "", problem, "Set ZONEWISE_HOME to another folder.")
+    return f"{_SQLITE}{folder}/mlflow.db"
 
 
 def shown_uri() -> str:
@@ -63,7 +70,7 @@ def registry_uri() -> str:
 
 def sqlite_file(uri: str) -> Path | None:
     """The file of a SQLite store; None for any other kind."""
-    return Path(uri.removeprefix(_SQLITE)).absolute() if uri.startswith(_SQLITE) else None
+    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute() if uri.startswith(_SQLITE) else None
 
 
 def is_registry_uri(ref: object) -> bool:

@@ -55,8 +55,10 @@ def _contest(
     bundle: Bundle, champion: ModelVersion, dataset: Dataset, workers: int | None, progress: Progress
 ) -> Ruling:
     def outcomes(model: Bundle, step: str) -> pd.DataFrame:
-        options = {"curves": False, "workers": workers, "progress": progress, "step": step}
-        return run_trials(dataset, model, [DEFAULT_SCHEME], **options).outcomes  # type: ignore[arg-type]
+        trials = run_trials(
+            dataset, model, [DEFAULT_SCHEME], curves=False, workers=workers, progress=progress, step=step
+        )
+        return trials.outcomes
 
     try:
         holder = outcomes(fetch_bundle(champion), "Scoring the champion")

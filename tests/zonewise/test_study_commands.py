@@ -10,14 +10,16 @@ import psutil
 import pytest
 
 from evaluation.benchmarks import records
+from evaluation.comparison.trials import run_trials
 from evaluation.registry import CHAMPION_URI, cache_path, current_version, resolve_bundle, tracking_uri
+from evaluation.tracking import champion
 from evaluation.tracking.store import mlflow, open_store
 from models.bundle import load_bundle
-from models.learned.schemes import with_zone1_shift
 from relaying.decision import SCHEMES
 from relaying.errors import InputError, ZonewiseError
 from relaying.files import home
 from relaying.progress import silent
+from tests.support.service import renamed_bundle
 from tests.support.studies import command, small_dataset
 from zonewise import workflow
 
@@ -27,7 +29,7 @@ PHASORS = json.loads((Path(__file__).parents[2] / "docs/examples/phasors.json").
 @pytest.fixture(scope="module")
 def awkward_home(tmp_path_factory):
     """One store for the module, since MLflow takes seconds to make each."""
-    return tmp_path_factory.mktemp("store") / "my rüns 100%25 #1"
+    return tmp_path_factory.mktemp("store") / "my rüns 100% (new)"
 
 
 @pytest.fixture
@@ -79,8 +81,16 @@ def test_train_registers_the_bundle_of_the_data_set_made_last(store, tmp_path):
     assert resolve_bundle(CHAMPION_URI).identity == trained.identity
 
 
-def test_a_less_secure_model_is_registered_but_is_not_made_champion(store):
-    bold = with_zone1_shift(load_bundle(), -30)
+def test_a_less_secure_model_is_registered_but_is_not_made_champion(store, monkeypatch):
+    bold = renamed_bundle("bold")
+
+    def with_a_false_trip(dataset, bundle, *schemes, **options):
+        trials = run_trials(dataset, bundle, *schemes, **options)
+        if bundle.identity == bold.identity:
+            trials.outcomes.loc[(trials.outcomes["false_trips_no_fault"] == 0).idxmax(), "false_trips_no_fault"] = 1
+        return trials
+
+    monkeypatch.setattr(champion, "run_trials", with_a_false_trip)
     assert [register(bundle).ruling.promoted for bundle in (bold, load_bundle(), bold)] == [True, True, False]
     assert current_version(CHAMPION_URI).version == 2
     assert current_version("models:/zonewise/latest").version == 3
@@ -113,6 +123,13 @@ def test_a_reference_that_leads_nowhere_creates_nothing(ref, problem):
     with pytest.raises(InputError, match=problem):
         resolve_bundle(ref)
     assert not home().exists()
+
+
+def test_a_folder_that_mlflow_would_misread_is_refused(monkeypatch, tmp_path):
+    monkeypatch.setenv("ZONEWISE_HOME", str(tmp_path / "line%20one"))
+    with pytest.raises(InputError, match="Set ZONEWISE_HOME"):
+        command("demo")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_registry_that_never_answers_times_out(monkeypatch):
