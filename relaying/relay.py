@@ -159,6 +159,10 @@ class Relay(Table):
             vars(self).update(_on_primary_side(self, self.ratios))
         return self
 
+    def __hash__(self) -> int:
+        """Of a few telling values only, as every request looks its relay up in caches. Equality compares them all."""
+        return hash((self.kv, self.line.z1_ohm, self.zone1.reach_pu, self.zone2.reach_pu, self.zone3.reach_pu))
+
     @property
     def phase_volts(self) -> float:
         """Nominal RMS voltage, phase to ground."""
