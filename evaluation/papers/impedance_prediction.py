@@ -134,7 +134,7 @@ def _published_machines() -> Outcome:
     """With the system's own inertias, and a fault nearly as long as they can stand."""
     relay = _relay(load_blinders=False, power_swing_blocking=False)
     early = (decide_record(_swing(1.0, 0.17), relay, "mho").trip_time_s or np.inf) < SWING_FAULT_S
-    remark = "They swing at about 1 Hz, too fast to stay a second in zone 3. The paper's swing needs data that it does not give."
+    remark = "They swing too fast to stay a second in zone 3. The paper's swing needs data that it does not give."
     return yes_or_no(
         PAPER, "swing, published inertias", "an unsupervised zone 3 trips with no fault", True, early, remark
     )

@@ -34,7 +34,7 @@ def _simulate(
 
 
 def _follows_its_boundary(ends: Ends) -> bool:
-    """Whether `adaptive` trips just inside the boundary's far corner, and neither just past the reach nor too resistive."""
+    """Whether `adaptive` trips just inside the boundary's far corner, and not just outside either side of it."""
     relay, trips = bench.relay_facing(KV, ends[1], FAMILY_OHM), []
     for distance_pu, ohm in (
         (REACH_PU - 0.01, FAMILY_OHM - 1),

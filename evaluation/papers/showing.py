@@ -55,7 +55,8 @@ def tally(papers: Sequence[Reproduction]) -> str:
 
 def _cells(paper: Reproduction) -> list[tuple[str, ...]]:
     """Case, quantity, the paper's, ours, agreement and remark. A case is named on its first row only."""
-    rows, case = [], None
+    rows: list[tuple[str, ...]] = []
+    case = None
     for outcome in paper.outcomes:
         values = as_text(outcome.published), as_text(outcome.ours), _AGREEMENT[_plain(outcome.agrees)]
         rows.append(("" if outcome.case == case else outcome.case, outcome.quantity, *values, outcome.remark))

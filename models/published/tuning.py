@@ -105,8 +105,8 @@ def tune_baselines(dataset: Dataset, progress: Progress = silent) -> dict[str, A
         _Trial("arx", predictors, _STRESSES, 4000, _symmetrical_in_zone3),
     ]
     for case in _training_cases(dataset, trials, progress):
-        takers = [trial for trial in trials if trial.takes(case.label)]
-        frames = measure(case.record, case.relay) if takers else np.empty(0)
-        for trial in takers:
-            trial.add(case, frames)
+        if takers := [trial for trial in trials if trial.takes(case.label)]:
+            frames = measure(case.record, case.relay)
+            for trial in takers:
+                trial.add(case, frames)
     return Tuned()._asdict() | trials[0].best() | trials[1].best()
