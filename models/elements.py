@@ -18,7 +18,7 @@ class Element(IntEnum):
     LEARNED_REVERSE = 5
     LEARNED_SWING = 6
     LEARNED_LOAD = 7
-    DIRECTION_GUARD = 8
+    PHYSICS_GUARD = 8
     MHO_ZONE1 = 20
     QUADRILATERAL_ZONE1 = 21
     INCREMENTAL_ZONE1 = 22
@@ -53,17 +53,17 @@ class Note(IntEnum):
 REASONS = {
     Element.NONE: "No fault, swing or encroaching load was seen.",
     Element.LEARNED_ZONE1: (
-        "Zone 1 tripped for {fault} at {distance_pu} of the line ({low_pu} to {high_pu}) through about "
-        "{resistance_ohm} ohm, seen at {loop_ohm} ohm: the odds that it is on the line were {margin} decades above "
-        "the calibrated threshold."
+        "Zone 1 tripped for {fault}, seen at that moment at {loop_ohm} ohm and placed at {distance_pu} of the line "
+        "({low_pu} to {high_pu}) through about {resistance_ohm} ohm: the odds that it is on the line passed the "
+        "calibrated threshold by {margin} powers of ten."
     ),
     Element.LEARNED_BACKUP: (
-        "Zone {zone} tripped for {fault} that stayed within its reach of {reach_pu} for {delay_s} s: it appears at "
-        "{distance_pu} line lengths ({low_pu} to {high_pu}), seen at {loop_ohm} ohm."
+        "Zone {zone} tripped after {delay_s} s for {fault}, seen at {loop_ohm} ohm and placed at {distance_pu} line "
+        "lengths ({low_pu} to {high_pu}), a margin of {margin} from its reach of {reach_pu}."
     ),
     Element.LEARNED_TIMING: (
-        "No trip: {fault} at {distance_pu} line lengths ({low_pu} to {high_pu}) fell {margin} decades short of the "
-        "odds that zone 1 needs, and did not outlast the {delay_s} s timer of zone {zone}."
+        "No trip: {fault} at {distance_pu} line lengths ({low_pu} to {high_pu}) through about {resistance_ohm} ohm was "
+        "not surely within zone 1, and did not outlast the {delay_s} s timer of zone {zone}."
     ),
     Element.LEARNED_OUT_OF_REACH: (
         "No trip: {fault} appears at {distance_pu} line lengths ({low_pu} to {high_pu}), in no zone with certainty."
@@ -71,7 +71,10 @@ REASONS = {
     Element.LEARNED_REVERSE: "No trip: {fault} lies behind the relay.",
     Element.LEARNED_SWING: "No trip: the impedance moved smoothly to {loop_ohm} ohm, as in a power swing.",
     Element.LEARNED_LOAD: "No trip: balanced load brought the impedance to {loop_ohm} ohm with no sign of a fault.",
-    Element.DIRECTION_GUARD: "No trip: the superimposed quantities do not place {fault} in front of the relay.",
+    Element.PHYSICS_GUARD: (
+        "No trip: the model saw {fault} at {loop_ohm} ohm, but the directional element, a rising voltage, a falling "
+        "current or the load blinder spoke against it."
+    ),
     Element.MHO_ZONE1: (
         "Zone 1 tripped for {fault} seen at {loop_ohm} ohm, {margin} of the line inside the mho circle's secure reach."
     ),

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from models.bundle import Bundle, load_bundle
 from models.elements import REASONS, Element
 from models.explain import describe, warnings_for
-from models.history import History, Verdict
+from models.history import History, named_verdict
 from models.schemes import judge_of
 from models.summary import Summary
 from relaying.decision import DEFAULT_SCHEME, Decision, Scheme, StateChange
 from relaying.errors import InputError
 from relaying.measuring.front_end import FrontEnd, least_amperes, steady_frames
-from relaying.plausibility import check_record
+from relaying.plausibility import check_record, check_relay
 from relaying.record import Record
 from relaying.relay import Relay
 
@@ -91,8 +91,19 @@ class Engine:
         return self._decider.decision(record, warnings)
 
 
-def _record_warnings(record: Record, relay: Relay) -> list[str]:
-    return [*record.warnings, *check_record(record, relay)]
+def _scheme_to_run(record: Record, scheme: str) -> str:
+    """The models read a fault's first cycle, which a relay's filter has turned into a ramp that they never saw."""
+    return "quadrilateral" if record.filtered and scheme == "hybrid" else scheme
+
+
+def _about_record(decision: Decision, record: Record, relay: Relay, scheme: str) -> Decision:
+    warnings = [*record.warnings, *check_record(record, relay)]
+    if record.filtered and scheme in ("boosted", "neural", "hybrid"):
+        outcome = "the quadrilateral scheme decided" if scheme == "hybrid" else "this decision cannot be trusted"
+        warnings.append(f"Filtered values are outside the model's training range, so {outcome}.")
+    decision.record, decision.scheme = record.name, cast(Scheme, scheme)
+    decision.warnings[:0] = warnings
+    return decision
 
 
 def _naming(record: Record, error: InputError) -> InputError:
@@ -102,11 +113,11 @@ def _naming(record: Record, error: InputError) -> InputError:
 def decide_record(record: Record, relay: Relay, scheme: str = DEFAULT_SCHEME, bundle: Bundle | None = None) -> Decision:
     """What `scheme` decides on a whole record."""
     try:
-        engine = Engine(relay, record.sample_rate_hz, scheme, bundle, record.start_s)
+        engine = Engine(relay, record.sample_rate_hz, _scheme_to_run(record, scheme), bundle, record.start_s)
         engine.feed(record.samples)
     except InputError as error:
         raise _naming(record, error) from None
-    return engine.decision(record.name, _record_warnings(record, relay))
+    return _about_record(engine.decision(), record, relay, scheme)
 
 
 def measure(record: Record, relay: Relay) -> NDArray[np.void]:
@@ -138,9 +149,8 @@ def trace_frames(
 
 def trace_record(record: Record, relay: Relay, scheme: str = DEFAULT_SCHEME, bundle: Bundle | None = None) -> Trace:
     """`decide_record`, keeping the working."""
-    trace = trace_frames(measure(record, relay), relay, scheme, bundle)
-    trace.decision.record = record.name
-    trace.decision.warnings[:0] = _record_warnings(record, relay)
+    trace = trace_frames(measure(record, relay), relay, _scheme_to_run(record, scheme), bundle)
+    _about_record(trace.decision, record, relay, scheme)
     return trace
 
 
@@ -157,8 +167,9 @@ def decide_phasors(
     bundle = bundle or load_bundle()
     judge = judge_of(scheme)(relay, bundle)
     frames = steady_frames([[prefault_v, prefault_i, fault_v, fault_i]], [relay.frequency_hz], [least_amperes(relay)])
-    verdict = Verdict._make(judge.judge(frames).item())
+    verdict = named_verdict(judge.judge(frames).item())
     rotation_acb = bool(frames["rotation_acb"][0])
-    decision = Decision(None, cast(Scheme, scheme), bundle.identity, warnings=warnings_for(verdict.notes, rotation_acb))
+    warnings = [*check_relay(relay), *warnings_for(verdict.notes, rotation_acb)]
+    decision = Decision(None, cast(Scheme, scheme), bundle.identity, warnings=warnings)
     describe(decision, relay, verdict, verdict, rotation_acb)
     return decision

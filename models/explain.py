@@ -1,7 +1,8 @@
 """Puts verdicts into a `Decision`, with the sentence that says why."""
 
-import cmath
 import math
+from functools import cache
+from string import Formatter
 from typing import Any
 
 from models.elements import REASONS, WARNINGS, Element
@@ -11,34 +12,33 @@ from relaying.decision import EVENTS, Decision
 from relaying.relay import Relay
 
 ACB_WARNING = "The voltages turn in ACB order; phases are named as the record labels them."
+_FORMATS = {"loop_ohm": "{0.real:.1f}{0.imag:+.1f}j", "resistance_ohm": "{:.1f}"} | dict.fromkeys(
+    ("distance_pu", "low_pu", "high_pu", "source_ratio", "residual_pu", "margin", "confidence"), "{:.2f}"
+)
 
 
 def _rounded(value: float, digits: int) -> float | None:
     return round(value, digits) if math.isfinite(value) else None
 
 
-class _Words(dict[str, str]):
-    """The figures that a sentence asks for, formatted only when it does."""
+@cache
+def _sentence(element: int) -> tuple[str, tuple[str, ...]]:
+    """An element's sentence, and the figures that it asks for."""
+    sentence = REASONS[Element(element)]
+    return sentence, tuple({key for _, key, _, _ in Formatter().parse(sentence) if key})
 
-    def __init__(self, decision: Decision, relay: Relay, verdict: Any) -> None:
-        self.decision, self.relay, self.verdict = decision, relay, verdict
 
-    def __missing__(self, key: str) -> str:
-        decision, verdict = self.decision, self.verdict
-        if key == "fault":
-            words = [decision.direction, decision.fault_type, "fault"]
-            return ("a " if decision.direction or not decision.fault_type else "the ") + " ".join(filter(None, words))
-        if key == "zone":
-            return str(decision.zone)
-        if key in ("reach_pu", "delay_s"):
-            zone = (self.relay.zone1, self.relay.zone2, self.relay.zone3)[(decision.zone or 1) - 1]
-            return f"{getattr(zone, key, 0):g}"
+def _word(key: str, decision: Decision, relay: Relay, verdict: Any) -> str:
+    if key in _FORMATS:
         value = getattr(verdict, key)
-        if not cmath.isfinite(value):
-            return "unknown"
-        if key == "loop_ohm":
-            return f"{value.real:.1f}{value.imag:+.1f}j"
-        return f"{abs(value) if key == 'margin' else value:.{1 if key == 'resistance_ohm' else 2}f}"
+        return _FORMATS[key].format(abs(value) if key == "margin" else value) if value == value else "unknown"
+    if key == "fault":
+        words = [decision.direction, decision.fault_type, "fault"]
+        return ("a " if decision.direction or not decision.fault_type else "the ") + " ".join(filter(None, words))
+    if key == "zone":
+        return str(decision.zone)
+    zone = (relay.zone1, relay.zone2, relay.zone3)[(decision.zone or 1) - 1]
+    return f"{getattr(zone, key, 0):g}"
 
 
 def _estimates(verdict: Any) -> dict[str, float]:
@@ -70,7 +70,8 @@ def describe(decision: Decision, relay: Relay, deciding: Any, located: Any, rota
             decision.fault_resistance_ohm = _rounded(located.resistance_ohm, 2)
             if math.isfinite(located.high_pu - located.low_pu):
                 decision.distance_interval_pu = (round(located.low_pu, 4), round(located.high_pu, 4))
-    decision.reason = REASONS[Element(deciding.element)].format_map(_Words(decision, relay, deciding))
+    sentence, keys = _sentence(deciding.element)
+    decision.reason = sentence.format_map({key: _word(key, decision, relay, deciding) for key in keys})
 
 
 def warnings_for(notes: int, rotation_acb: bool) -> list[str]:

@@ -1,8 +1,9 @@
 """Gathers a relay's changes of state into episodes, and picks the one that its decision describes."""
 
 from collections import deque, namedtuple
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,8 @@ _ACB_TYPES: tuple[FaultType, ...] = ("AG", "CG", "BG", "CA", "BC", "AB", "CAG", 
 _DIRECTIONS: dict[int, Direction] = {FORWARD: "forward", REVERSE: "reverse"}
 _ELEMENT_NAMES = {element.value: element.name.lower() for element in Element if element != Element.NONE}
 
-# A `VERDICT` in plain Python values.
-Verdict: Any = namedtuple("Verdict", VERDICT.names or ())  # type: ignore[misc]
+# Makes a `VERDICT`'s tuple of plain Python values readable by name.
+named_verdict: Callable[[Any], Any] = cast(Any, namedtuple("Verdict", VERDICT.names or ()))._make
 
 
 def fault_type_name(verdict: Any, rotation_acb: bool) -> FaultType | None:
@@ -70,11 +71,11 @@ class History:
     def add(self, changes: NDArray[np.void], rotation_acb: bool) -> list[StateChange]:
         told = []
         for time_s, inception_s, faults, now, located in changes.tolist():
-            verdict = Verdict._make(now)
+            verdict = named_verdict(now)
             self._follow_event(round(time_s, 6), round(inception_s, 6), faults, verdict)
             self._follow_breaker(round(time_s, 6), verdict.open_poles)
             if self._fault is not None:
-                self._fault.locate(Verdict._make(located), rotation_acb)
+                self._fault.locate(named_verdict(located), rotation_acb)
             told.append(
                 StateChange(
                     round(time_s, 6),
@@ -92,7 +93,7 @@ class History:
     def settle(self, latest: NDArray[np.void], rotation_acb: bool) -> list[Episode]:
         """Bring the newest fault's location up to date, and give copies of all episodes in order."""
         if self._fault is not None:
-            self._fault.locate(Verdict._make(latest.item()[-1]), rotation_acb)
+            self._fault.locate(named_verdict(latest["located"].item()), rotation_acb)
         return sorted((replace(episode) for episode in self.episodes), key=lambda episode: episode.start_s)
 
     def _open(self, episode: Episode) -> Episode:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from models.verdicts import FAULT, VERDICT
 from relaying.compiled import Struct, entry_point, kernel
+from relaying.structs import blank
 
 # Verdicts of a fault that are this far apart belong to two faults.
 FAULT_GAP_CYCLES = 2.0
@@ -42,11 +43,15 @@ _STATE = np.dtype(
 def _cost(state: Struct, frame: Struct, verdict: Struct) -> float:
     """Lower for a narrower interval and a more settled fault; 0 for a verdict that must not locate."""
     width = verdict.high_pu - verdict.low_pu
-    cost = (width + 1e-3 if width >= 0 else 100.0) * (1 + 3 / min(max(frame.age_cycles, 0.1), 6.0))
+    cost = (width + 1e-3 if width >= 0 else 100.0) * (1 + 10 / min(max(frame.age_cycles, 0.1), 6.0))
     if frame.steps == state.first_step:
         return float(cost)
-    same_fault = verdict.fault_type == state.latest.located.fault_type or state.best_cost == np.inf
-    return float(2 * cost) if same_fault and frame.age_cycles >= 1.5 and verdict.open_poles == 0 else 0.0
+    # A later step may be the breaker. It may also be the fault itself, which a filtered record spreads over a cycle.
+    located, unplaced = state.latest.located, state.best_cost == np.inf
+    same_type = verdict.fault_type == located.fault_type
+    same_fault = same_type or (unplaced and located.direction * verdict.direction >= 0)
+    settled = frame.age_cycles >= (0.75 if same_type and unplaced else 1.5)
+    return float(2 * cost) if same_fault and settled and verdict.open_poles == 0 else 0.0
 
 
 @kernel
@@ -110,14 +115,14 @@ class Summary:
     """The running summary of one relay's verdicts."""
 
     def __init__(self) -> None:
-        self._state = np.zeros(1, _STATE)
+        self._state = blank(1, _STATE)
 
     def changes(self, frames: NDArray[np.void], verdicts: NDArray[np.void]) -> NDArray[np.void]:
         """A `CHANGE` for each verdict that says something new."""
-        changes = np.empty(len(frames), CHANGE)
+        changes = blank(len(frames), CHANGE)
         return changes[: _thin(self._state, frames, verdicts, changes)]
 
     def so_far(self) -> tuple[NDArray[np.void], int]:
         """The newest `CHANGE` as it would stand if the record ended here, and every note that was raised."""
-        change = np.empty(1, CHANGE)
-        return change, _conclude(self._state, np.empty(1, _STATE), change)
+        change = blank(1, CHANGE)
+        return change, _conclude(self._state, blank(1, _STATE), change)

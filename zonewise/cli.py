@@ -1,13 +1,11 @@
 """The `zonewise` command."""
 
-import importlib
-import pkgutil
 import sys
 
 import typer
 
 from relaying.errors import ZonewiseError
-from zonewise import commands
+from zonewise.commands import bench, init, inspect, replay, reproduce, serve, settings, study, ui
 from zonewise.console import complain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,8 +16,8 @@ def _root() -> None:
     """Zone decisions for distance relays: generate cases, train, compare, replay records and serve."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    importlib.import_module(f"zonewise.commands.{_module.name}").register(app)
+for _commands in (init, study, ui, replay, inspect, settings, reproduce, serve, bench):
+    _commands.register(app)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from models.conventional.settings import settings_of, tuned_in
 from models.conventional.starting import SIGHT
 from models.verdicts import VERDICT
 from relaying.relay import Relay
+from relaying.structs import blank
 
 _NO_SIGHTS = np.empty(0, SIGHT)
 
@@ -17,11 +18,11 @@ class Conventional:
     """The relay that both schemes are, and that the published schemes build on."""
 
     def __init__(self, settings: NDArray[np.void]) -> None:
-        self._settings, self._state = settings, np.zeros(1, RELAY)
+        self._settings, self._state = settings, blank(1, RELAY)
 
     def judge(self, frames: NDArray[np.void], sights: NDArray[np.void] = _NO_SIGHTS) -> NDArray[np.void]:
         """`sights`, if given, is filled with a `SIGHT` for each frame."""
-        verdicts = np.empty(len(frames), VERDICT)
+        verdicts = blank(len(frames), VERDICT)
         run(self._state, self._settings, frames, verdicts, sights)
         return verdicts
 

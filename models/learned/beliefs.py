@@ -102,7 +102,9 @@ def read_network(outputs: Struct, lines: Struct, beliefs: Struct) -> None:
         belief.fault, belief.forward = 1 - shares[0], _below(shares, 1e9)
         for zone in range(3):
             belief.within[zone] = _below(shares, _reach_pu(lines[0], zone))
-        belief.distance_pu = _quantile(shares, 0.5 * belief.forward)
+        on_line = _below(shares, 1.0)
+        # A fault that is most likely on the line is located on it, undrawn by the chance that it lies beyond.
+        belief.distance_pu = _quantile(shares, 0.5 * (on_line if on_line > 0.5 * belief.forward else belief.forward))
         belief.low_pu, belief.high_pu = (
             _quantile(shares, 0.05 * belief.forward),
             _quantile(shares, 0.95 * belief.forward),

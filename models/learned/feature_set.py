@@ -39,7 +39,9 @@ _DISTANCES = _group(
 )
 _SETTLING = _group("last_cycle last_half last_look")
 _QUALITY = _group("v_noise i_noise v_distortion v_distortion_over_drop i_distortion dc_offset")
-_MEMORY = _group("distance drop1_change v1_change predictor_error")
+_TRIM = _group("v_unbalance i_unbalance", "v_gain i_gain by_voltage by_current")
+_STEP = _group("ground_distance pair_distance drop1_change v1_change drop2 facing predictor_error")
+_MEMORY = np.dtype([("latest", _STEP), ("earlier", _STEP), ("since_earlier", "f4")])
 
 # The ground and phase loops are those most likely faulted, so the features do not depend on which phases they are.
 FEATURES = np.dtype(
@@ -53,6 +55,7 @@ FEATURES = np.dtype(
         ("loops", _LOOP, 2),
         ("distances", _DISTANCES, 2),
         ("settling", _SETTLING, 2),
+        ("trim", _TRIM),
         ("quality", _QUALITY),
         ("memory", _MEMORY),
     ]
@@ -74,5 +77,6 @@ def matrix(rows: NDArray[np.void]) -> NDArray[np.float32]:
 
 def columns(group: str) -> range:
     """Where a group of `FEATURES` lies in the matrix."""
-    layout, offset = (FEATURES.fields or {})[group][:2]
+    fields: Any = FEATURES.fields
+    layout, offset = fields[group][:2]
     return range(offset // 4, (offset + layout.itemsize) // 4)

@@ -4,15 +4,21 @@ import numpy as np
 
 from models.conventional.direction import direction_of
 from models.elements import Note
-from models.verdicts import FAULT, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE
+from models.learned.looks import ANCHORED_CYCLES
+from models.verdicts import FAULT, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, SWING
 from relaying.compiled import Struct, entry_point, kernel
-from relaying.measuring.frames import positive, size
+from relaying.measuring.frames import negative, positive, ratio, size, zero
 
 # After a pole was open, a step has no healthy state before it for this long.
 _RECLOSING_CYCLES = 10.0
+_DECIDING_CYCLES = ANCHORED_CYCLES + 1
+_SWING_MEMORY_S = 0.3
 _DEAD_PU = 0.2
+_HEAVIEST_LOAD_OHM = 45.0  # about six times the surge load
 
-GUARDS = np.dtype([("steps", "i8"), ("note", "i8"), ("until_s", "f8"), ("faulted", "?")], align=True)
+GUARDS = np.dtype(
+    [("steps", "i8"), ("note", "i8"), ("until_s", "f8"), ("swinging_until_s", "f8"), ("faulted", "?")], align=True
+)
 
 
 @kernel
@@ -23,12 +29,59 @@ def _reference_note(line: Struct, limits: Struct, frame: Struct) -> int:
     if idle and voltage_pu < _DEAD_PU:
         return Note.NO_REFERENCE.value
     strange = voltage_pu > limits.highest_voltage_pu or (idle and voltage_pu < limits.lowest_voltage_pu)
-    return Note.OUT_OF_RANGE.value if strange or frame.v_noise > limits.noise_pu * line.phase_volts else 0
+    noisy = frame.v_noise > limits.noise_pu * line.phase_volts + size(frame.v1_drift)
+    return Note.OUT_OF_RANGE.value if strange or noisy else 0
+
+
+@kernel
+def _vetoes(line: Struct, frame: Struct, belief: Struct) -> bool:
+    """Whether the physics forbids a trip to start on this look, whatever the network makes of it."""
+    v1, i1 = positive(frame.v_post), positive(frame.i_post)
+    if direction_of(frame, line.z1_ohm, line.least_amperes) == REVERSE:
+        return True
+    # A fault does not lift the voltage; clearing one does.
+    if size(v1) > size(positive(frame.v_pre)) + 0.2 * line.phase_volts + size(frame.v1_drift) * frame.age_cycles:
+        return True
+    # Current that falls in every phase may be a breaker opening, which takes a cycle to show.
+    highest = max(size(frame.i_post[0]), size(frame.i_post[1]), size(frame.i_post[2]))
+    if frame.age_cycles < 1.25 and highest < size(positive(frame.i_pre)):
+        return True
+    # A load step and a resistive three-phase fault differ only in size, so among loads near certainty is asked.
+    z1_ohm = ratio(v1, i1)
+    balanced = size(negative(frame.i_post)) + size(zero(frame.i_post)) < 0.15 * size(i1)
+    like_load = balanced and size(z1_ohm) > _HEAVIEST_LOAD_OHM and z1_ohm.real > 0.9 * abs(z1_ohm.imag)
+    return bool(like_load and belief.fault < 0.9999)
 
 
 @kernel
 def _fall_back(state: Struct, note: int, frame: Struct, cycles: float) -> None:
-    state.note, state.until_s = note, max(state.until_s, frame.time_s + cycles / frame.frequency_hz)
+    # Switching in a swing, and reclosing out of step, are what the conventional elements trip for and the network
+    # has learnt.
+    if state.note or frame.time_s >= state.swinging_until_s:
+        state.note, state.until_s = note, max(state.until_s, frame.time_s + cycles / frame.frequency_hz)
+
+
+@kernel
+def _check_reference(state: Struct, line: Struct, limits: Struct, frame: Struct, backstop: Struct) -> None:
+    if backstop.event == SWING:
+        state.swinging_until_s = frame.time_s + _SWING_MEMORY_S
+    note = _reference_note(line, limits, frame) if frame.steps != state.steps and not frame.follow_on else 0
+    if note:
+        _fall_back(state, note, frame, _DECIDING_CYCLES)
+    state.steps = frame.steps
+    if backstop.open_poles > 0 or (frame.steps == 0 and backstop.event == FAULT):
+        _fall_back(state, Note.NO_REFERENCE.value, frame, _RECLOSING_CYCLES)
+
+
+@kernel
+def _check_look(state: Struct, line: Struct, limits: Struct, frame: Struct, look: Struct, belief: Struct) -> bool:
+    """Whether this look may start a trip."""
+    if frame.steady and not look.changed:
+        _fall_back(state, Note.NO_REFERENCE.value, frame, _DECIDING_CYCLES)
+    too_weak = look.calm and look.source_ratio > limits.source_ratio and belief.forward > 0.5
+    if too_weak and 2 <= frame.age_cycles <= ANCHORED_CYCLES and not frame.follow_on:
+        _fall_back(state, Note.OUT_OF_RANGE.value, frame, _DECIDING_CYCLES)
+    return not (too_weak or _vetoes(line, frame, belief))
 
 
 @entry_point
@@ -47,19 +100,10 @@ def permit(
     state, line, look = states[0], lines[0], 0
     for row in range(len(frames)):
         frame, backstop = frames[row], conventional[row]
-        note = _reference_note(line, limits[0], frame) if frame.steps != state.steps and not frame.follow_on else 0
-        if note:
-            _fall_back(state, note, frame, 7.0)
-        state.steps = frame.steps
-        if backstop.open_poles > 0 or (frame.steps == 0 and backstop.event == FAULT):
-            _fall_back(state, Note.NO_REFERENCE.value, frame, _RECLOSING_CYCLES)
+        _check_reference(state, line, limits[0], frame, backstop)
         permits[row] = 1
         if look < len(looks) and looks[look].frame == row:
-            too_weak = looks[look].source_ratio > limits[0].source_ratio and beliefs[look].forward > 0.5
-            if too_weak and 2 <= frame.age_cycles <= 6 and not frame.follow_on:
-                _fall_back(state, Note.OUT_OF_RANGE.value, frame, 7.0)
-            if too_weak or direction_of(frame, line.z1_ohm, line.least_amperes) == REVERSE:
-                permits[row] = 0
+            permits[row] = _check_look(state, line, limits[0], frame, looks[look], beliefs[look])
             look += 1
         if state.note and backstop.event == FAULT:
             _fall_back(state, state.note, frame, 1.0)
@@ -82,6 +126,7 @@ def merge(states: Struct, conventional: Struct, permits: Struct, notes: Struct, 
             if notes[row] == Note.OUT_OF_RANGE.value or (backstop.event == FAULT and not state.faulted):
                 verdict.notes |= notes[row]
         elif verdict.event == NO_EVENT and NO_EVENT < backstop.event < FAULT:
-            verdicts[row] = backstop
+            verdict.event, verdict.element, verdict.loop_ohm = backstop.event, backstop.element, backstop.loop_ohm
+            verdict.confidence = backstop.confidence
         verdict.out_of_step, verdict.open_poles = backstop.out_of_step, backstop.open_poles
         state.faulted = verdict.event == FAULT

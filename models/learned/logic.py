@@ -11,6 +11,10 @@ from relaying.measuring.frames import positive, ratio
 
 # How far past the reach the median distance may lie: the share of it that ratio and settings errors can explain.
 _REACH_TOLERANCE_PU = 0.05
+# Waiting costs no cover, so a look in the first cycle and a half must be up to this much surer.
+_HASTE_DECADES = 0.3
+# And so must one whose reference is in doubt: in a swing, or after an earlier step. Zone 2 clears what that leaves.
+_STRESS_DECADES = 0.7
 # A late look may miss a fault whose point swings through zero volts, so many in a row must doubt it.
 _LATE_DOUBT = 0.25
 
@@ -44,32 +48,36 @@ def forget_fault(state: Struct) -> None:
 
 
 @kernel
-def _zone1_margin(state: Struct, line: Struct, tuning: Struct, frame: Struct) -> float:
+def _zone1_margin(state: Struct, line: Struct, tuning: Struct, frame: Struct, fresh: bool, calm: bool) -> float:
     """Decades by which the odds of a fault on the line pass the threshold; NaN if the fault is out of reach."""
     belief = state.belief
     # Two looks in a row must agree, which removes the lone outliers that a transient can cause.
     score = belief.on_line_odds if frame.steady else min(belief.on_line_odds, state.last_score)
     state.last_score = belief.on_line_odds
-    certainty = 0.99 if frame.age_cycles < 1.5 else 0.95
+    score -= _HASTE_DECADES * min(max(1.5 - frame.age_cycles, 0.0), 1.0)
+    score -= 0.0 if calm else _STRESS_DECADES
+    # A resistive fault is located too loosely for more; what keeps it from overreaching the line is the score.
+    certainty = 0.99 if frame.age_cycles < 1.5 else 0.8 if belief.least_resistance_ohm > 10 else 0.95
     in_reach = (
         belief.within[0] >= certainty
         and belief.distance_pu <= line.reach_pu[0] + _REACH_TOLERANCE_PU
         and belief.least_resistance_ohm <= line.resistive_reach_ohm + 1
-        and (frame.age_cycles <= ANCHORED_CYCLES or frame.unbalanced)
+        and fresh
     )
     return float(score - (tuning.steady_zone1_odds if frame.steady else tuning.zone1_odds)) if in_reach else np.nan
 
 
 @kernel
-def _follow_zones(state: Struct, frame: Struct, allowed: bool) -> None:
+def _follow_zones(state: Struct, frame: Struct, allowed: bool, calm: bool) -> None:
     belief, anchored = state.belief, frame.age_cycles <= ANCHORED_CYCLES
+    needed = 0.95 if not anchored else 0.8 if frame.follow_on else 0.5
     for zone in range(1, 3):
         if state.picked_up[zone]:
             # The first step locates best. Later, only a fault that has plainly left the zone drops it.
             doubted = belief.within[zone] < (0.35 if anchored and not frame.follow_on else 0.05)
             state.zone_doubt[zone] = state.zone_doubt[zone] + (0.5 if anchored else _LATE_DOUBT / 2) if doubted else 0.0
             state.picked_up[zone] = state.zone_doubt[zone] < 1
-        elif allowed and belief.within[zone] > 0.5 and belief.forward > 0.9 and (anchored or frame.unbalanced):
+        elif allowed and belief.within[zone] > needed and belief.forward > (0.99 if calm else 0.998):
             state.picked_up[zone], state.zone_doubt[zone] = True, 0.0
             # Never from before the fault: a late pick-up may belong to a fault that came after the step.
             cycle_s = 1 / frame.frequency_hz
@@ -77,12 +85,12 @@ def _follow_zones(state: Struct, frame: Struct, allowed: bool) -> None:
 
 
 @kernel
-def _follow_fault(state: Struct, frame: Struct) -> None:
+def _follow_fault(state: Struct, frame: Struct, fresh: bool, calm: bool) -> None:
     probability, age = state.belief.fault, frame.age_cycles
     anchored = age <= ANCHORED_CYCLES
     if not state.faulted:
-        needed = 0.5 if frame.steady else 0.999 if age < 1.5 else 0.98
-        state.faulted = age >= 0.75 and probability > needed and (anchored or frame.unbalanced)
+        needed = 0.5 if frame.steady else 0.995 if age < 1 or not calm else 0.95
+        state.faulted = age >= 0.75 and probability > needed and fresh
     elif age >= 0.5:
         state.doubt = state.doubt + (0.5 if anchored else _LATE_DOUBT / 2) if probability < 0.3 else 0.0
         if state.doubt >= 1:
@@ -112,13 +120,16 @@ def _show(state: Struct, tuning: Struct, look: Struct) -> None:
 def _weigh(state: Struct, line: Struct, tuning: Struct, frame: Struct, look: Struct, allowed: bool) -> None:
     """Act on the belief of a new look."""
     state.look_age_cycles = frame.age_cycles
-    margin = _zone1_margin(state, line, tuning, frame)
+    calm = look.calm and not frame.follow_on
+    # A late look can find something new only in an unbalance that grows while the rest stands still.
+    fresh = look.changed and (frame.age_cycles <= ANCHORED_CYCLES or (frame.unbalanced and calm and look.grown))
+    margin = _zone1_margin(state, line, tuning, frame, fresh, calm)
     state.margin = margin if allowed else np.nan
-    _follow_fault(state, frame)
+    _follow_fault(state, frame, fresh, look.calm)
     if state.margin >= 0 and state.tripped == 0:
         state.faulted, state.tripped, state.doubt = True, 1, 0.0
     if state.faulted and frame.age_cycles >= 1:
-        _follow_zones(state, frame, allowed)
+        _follow_zones(state, frame, allowed and fresh, calm)
     # The first looks at a later step are poorer than the last at the one before.
     if state.belief.fault >= 0.3 and (frame.age_cycles >= 0.75 or not frame.follow_on or state.margin >= 0):
         _show(state, tuning, look)
@@ -126,10 +137,11 @@ def _weigh(state: Struct, line: Struct, tuning: Struct, frame: Struct, look: Str
 
 @kernel
 def _run_timers(state: Struct, line: Struct, frame: Struct) -> None:
-    """A timer that has run trips only while the fault is still seen, and not just after a step that may clear it."""
-    if state.tripped == 0 and state.look_age_cycles >= 0.75 and state.belief.forward > 0.5:
+    """A timer that has run trips only while its zone sees the fault, and not just after a step that may clear it."""
+    if state.tripped == 0 and state.look_age_cycles >= 0.75 and state.belief.forward > 0.9:
         for zone in (2, 1):
-            if state.picked_up[zone] and (frame.steady or frame.time_s - state.since_s[zone] >= line.delay_s[zone]):
+            run = frame.steady or frame.time_s - state.since_s[zone] >= line.delay_s[zone]
+            if state.picked_up[zone] and run and state.belief.within[zone] > 0.3:
                 state.tripped = zone + 1
 
 
@@ -146,7 +158,7 @@ def _put_fault(state: Struct, verdict: Struct, refused: bool) -> None:
     elif verdict.direction == REVERSE:
         verdict.element, verdict.confidence = Element.LEARNED_REVERSE.value, max(belief.fault - belief.forward, 0.0)
     elif refused:
-        verdict.element, verdict.confidence = Element.DIRECTION_GUARD.value, belief.fault
+        verdict.element, verdict.confidence = Element.PHYSICS_GUARD.value, belief.fault
     else:
         verdict.element = Element.LEARNED_OUT_OF_REACH.value
         verdict.confidence = min(max(belief.fault - belief.within[2], 0.0), 1.0)
@@ -212,5 +224,7 @@ def act(
             _put_fault(state, verdicts[row], state.belief.within[2] > 0.5 and permits[row] == 0)
         else:
             _put_stress(state, frame, verdicts[row])
-        if state.steps > 0 and (state.faulted or state.margin == state.margin):
+        if state.tripped > 1:
+            verdicts[row].margin = line.reach_pu[state.tripped - 1] - state.belief.distance_pu
+        elif state.steps > 0:
             verdicts[row].margin = state.margin

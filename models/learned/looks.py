@@ -11,9 +11,11 @@ from models.learned.feature_set import FEATURES
 from models.learned.loop_features import GROUND, PAIR, put_loop
 from models.learned.quantities import QUANTITIES, TURN, derive
 from models.learned.scales import level, put_angle, put_parts, soft
+from models.learned.trim import TRIMMED, put_trim
 from models.published.predictor import PREDICTOR, prediction_error_pu, remember
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.measuring.frames import negative, positive, ratio, size, zero
+from relaying.structs import blank
 
 FIRST_LOOK_CYCLES = 0.25
 # Up to this age a look rests on the step itself; later ones only follow what the earlier found.
@@ -28,6 +30,9 @@ LOOK = np.dtype(
         ("pair", "i8"),
         ("loop_ohm", "c16", 2),
         ("source_ratio", "f8"),
+        ("calm", "?"),
+        ("grown", "?"),  # the unbalance is a fifth larger than in the step's first cycles
+        ("changed", "?"),  # the state differs measurably from the reference
     ],
     align=True,
 )
@@ -37,7 +42,12 @@ _STATE = np.dtype(
         ("next_age_cycles", "f8"),
         ("last_takagi", "f8", 2),
         ("memory", FEATURES["memory"]),
+        ("nothing", FEATURES["memory"]["earlier"]),
+        ("first_of_disturbance", "?"),  # the latest step was
+        ("onset_s", "f8"),
+        ("earlier_s", "f8"),
         ("now", QUANTITIES),
+        ("trimmed", TRIMMED),
         ("predictor", PREDICTOR),
         ("predictor_peak_pu", "f8"),
     ],
@@ -134,6 +144,27 @@ def _put_quality(out: Struct, now: Struct, line: Struct, frame: Struct) -> None:
 
 
 @kernel
+def _put_memory(features: Struct, state: Struct, frame: Struct) -> None:
+    """What the latest step and the disturbance before it showed while they were fresh.
+
+    A balanced fault in a swing later looks like the swing, and a clearing looks like a fault of the other direction.
+    """
+    if frame.age_cycles <= 2 or frame.steady:
+        latest, sequences = state.memory.latest, features.sequences
+        latest.ground_distance, latest.pair_distance = (
+            features.distances[GROUND].corrected,
+            features.distances[PAIR].corrected,
+        )
+        latest.drop1_change, latest.v1_change, latest.drop2 = (
+            sequences.drop1_change,
+            sequences.v1_change,
+            sequences.drop2,
+        )
+        latest.facing, latest.predictor_error = features.sources.z1_angle[0], level(state.predictor_peak_pu, 0.01)
+    features.memory = state.memory
+
+
+@kernel
 def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: Struct) -> None:
     now = state.now
     derive(now, line, frame)
@@ -147,13 +178,12 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
     for loop in (GROUND, PAIR):
         look.loop_ohm[loop] = put_loop(features, now, line, frame, loop, state.last_takagi[loop])
         state.last_takagi[loop] = features.distances[loop].takagi
-    # A balanced fault in a swing later looks like the swing; what the step itself showed tells them apart.
-    if frame.age_cycles <= 2 or frame.steady:
-        state.memory.distance = features.distances[PAIR].takagi
-        state.memory.drop1_change = features.sequences.drop1_change
-        state.memory.v1_change = features.sequences.v1_change
-    state.memory.predictor_error = level(state.predictor_peak_pu, 0.01)
-    features.memory = state.memory
+    put_trim(features.trim, state.trimmed, now, line, frame)
+    _put_memory(features, state, frame)
+    look.grown = features.sequences.drop2 > state.memory.latest.drop2 + 0.18
+    look.calm, look.changed = now.calm, False
+    for phase in range(3):
+        look.changed |= size(now.di[phase]) > 0.5 * line.least_amperes or size(now.dv[phase]) > 0.01 * line.phase_volts
     look.ground_phase, look.pair = now.ground_phase, now.pair
     order = 2 if size(now.di_sequence[2]) > 0.3 * size(now.di_sequence[1]) else 1
     look.source_ratio = size(now.source_ohm[order]) / size(now.z1_ohm)
@@ -163,6 +193,15 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
 def _follow(state: Struct, line: Struct, frame: Struct) -> None:
     """Start afresh at a step, and keep the largest error that the `arx` predictor makes in its first cycle."""
     if frame.steps != state.steps or frame.steady:
+        if state.steps > 0 and not frame.steady:
+            if state.first_of_disturbance:
+                state.memory.earlier, state.earlier_s = state.memory.latest, state.onset_s
+            state.memory.since_earlier = np.log(
+                200 / min(max((frame.onset_s - state.earlier_s) * line.nominal_hz, 1), 200)
+            )
+            if state.memory.since_earlier == 0:  # long ago is as good as never
+                state.memory.earlier = state.nothing
+        state.first_of_disturbance, state.onset_s = not frame.follow_on, frame.onset_s
         state.steps, state.next_age_cycles, state.predictor_peak_pu = frame.steps, FIRST_LOOK_CYCLES, 0.0
         state.last_takagi[0] = state.last_takagi[1] = np.nan
     v1 = positive(frame.v)
@@ -200,10 +239,10 @@ class Observer:
     """Takes one relay's looks. For training, `lines` may instead hold a `LINE` for each of many steady frames."""
 
     def __init__(self, lines: NDArray[np.void]) -> None:
-        self._lines, self._state = lines, np.zeros(1, _STATE)
+        self._lines, self._state = lines, blank(1, _STATE)
 
     def observe(self, frames: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void]]:
         """A `LOOK` and a row of `FEATURES` for each frame that is due one."""
-        looks, features = np.empty(len(frames), LOOK), np.empty(len(frames), FEATURES)
+        looks, features = blank(len(frames), LOOK), blank(len(frames), FEATURES)
         count = _observe(self._state, self._lines, frames, looks, features)
         return looks[:count], features[:count]

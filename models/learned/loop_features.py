@@ -32,7 +32,7 @@ def loop_drop(now: Struct, loop: int, currents: Struct) -> complex:
 
 
 @kernel
-def _superimposed(now: Struct, loop: int, currents: Struct) -> complex:
+def superimposed(now: Struct, loop: int, currents: Struct) -> complex:
     """The change of loop current without its zero sequence, which divides differently between the line's ends."""
     change = loop_value(now, loop, currents) - loop_value(now, loop, now.i_pre)
     return 1.5 * (change - zero(currents) + zero(now.i_pre)) if loop == GROUND else change
@@ -67,11 +67,11 @@ def _corrected(
 @kernel
 def _put_distances(out: Struct, now: Struct, line: Struct, frame: Struct, loop: int) -> float:
     volts, drop = loop_value(now, loop, frame.v_post), loop_value(now, loop, now.drop)
-    change = _superimposed(now, loop, frame.i_post)
+    change = superimposed(now, loop, frame.i_post)
     i2 = _negative_sequence(now, loop, now.di_sequence[2])
     plain = takagi(volts, drop, change)
     out.takagi = reach_scale(plain)
-    out.takagi_raw = reach_scale(takagi(volts, drop, _superimposed(now, loop, frame.i_post_raw)))
+    out.takagi_raw = reach_scale(takagi(volts, drop, superimposed(now, loop, frame.i_post_raw)))
     out.negative = reach_scale(takagi(volts, drop, i2))
     unbalanced = size(now.di_sequence[2]) > 0.3 * size(now.di_sequence[1])
     local_ohm = now.source_ohm[2] if unbalanced else now.source_ohm[1]
@@ -114,7 +114,7 @@ def put_loop(features: Struct, now: Struct, line: Struct, frame: Struct, loop: i
 
     plain = reach_scale(_put_distances(features.distances[loop], now, line, frame, loop))
     for window, (v, i) in enumerate(((frame.v, frame.i), (frame.v_half, frame.i_half))):
-        recent = takagi(loop_value(now, loop, v), loop_drop(now, loop, i), _superimposed(now, loop, i))
+        recent = takagi(loop_value(now, loop, v), loop_drop(now, loop, i), superimposed(now, loop, i))
         gap = soft(10 * (reach_scale(recent) - plain))
         if window == 0:
             settling.last_cycle = gap if frame.age_cycles > 1 else 0.0

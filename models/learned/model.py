@@ -18,6 +18,7 @@ from models.learned.logic import TUNING
 from models.learned.network import Network
 from relaying.errors import InputError
 from relaying.relay import Relay
+from relaying.structs import blank
 
 LEARNED_SCHEMES = ("boosted", "neural", "hybrid")
 STRESS_OUTPUTS = 3
@@ -56,14 +57,17 @@ class Model:
 
     def believe(self, features: NDArray[np.void], lines: NDArray[np.void]) -> NDArray[np.void]:
         """A `BELIEF` for each row of `FEATURES`."""
-        beliefs = np.empty(len(features), BELIEF)
+        beliefs = blank(len(features), BELIEF)
         if len(features):
             self.read(self.faults(matrix(features)), lines, beliefs)
         return beliefs
 
-    def covers(self, relay: Relay) -> bool:
-        settings = ranged_settings(relay)
-        return all(low <= settings[name] <= high for name, (low, high) in self.setting_ranges.items())
+
+@lru_cache(maxsize=256)
+def covers(model: Model, relay: Relay) -> bool:
+    """Whether the relay's settings are within those that the model was trained on."""
+    settings = ranged_settings(relay)
+    return all(low <= settings[name] <= high for name, (low, high) in model.setting_ranges.items())
 
 
 def _part(bundle: Bundle, prefix: str) -> dict[str, NDArray[Any]]:

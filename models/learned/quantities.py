@@ -23,6 +23,7 @@ QUANTITIES = np.dtype(
         ("source_ohm", "c16", 3),  # −ΔV/ΔI: the source behind the relay, if the fault is in front
         ("pair_change", "f8", 3),  # AB, BC, CA
         ("stale_volts", "f8"),  # how far the reference may have moved since it was taken
+        ("calm", "?"),  # the reference was not moving
         ("ground_phase", "i8"),
         ("pair", "i8"),
     ],
@@ -42,8 +43,8 @@ def _superimpose(now: Struct, line: Struct, frame: Struct) -> None:
     drift_volts = size(frame.v1_drift) + size(now.z1_ohm * frame.i1_drift)
     now.stale_volts = drift_volts * (cycles + 0.7)
     # From the middle of the reference window to the middle of the present one. A drift within the noise is left out.
-    moving = size(frame.i1_drift) > 0.01 * size(positive(frame.i_pre)) + 0.5 * line.least_amperes
-    ahead_cycles = min(0.6 + max(0.5 * cycles, cycles - 0.7), 2.5) if moving else 0.0
+    now.calm = size(frame.i1_drift) <= 0.01 * size(positive(frame.i_pre)) + 0.5 * line.least_amperes
+    ahead_cycles = 0.0 if now.calm else min(0.6 + max(0.5 * cycles, cycles - 0.7), 2.5)
     for phase in range(3):
         now.v_pre[phase] = frame.v_pre[phase] + ahead_cycles * frame.v1_drift * TURN[phase]
         now.i_pre[phase] = frame.i_pre[phase] + ahead_cycles * frame.i1_drift * TURN[phase]
@@ -78,6 +79,11 @@ def _select_by_change(now: Struct) -> None:
         weakest = pair if now.pair_change[pair] < now.pair_change[weakest] else weakest
         strongest = pair if now.pair_change[pair] > now.pair_change[strongest] else strongest
     now.ground_phase, now.pair = (weakest + 2) % 3, strongest
+    # The other loop is a toss-up between two, which noise must not settle: it is taken to start with the same phase.
+    if now.pair_change[now.ground_phase] > 0.93 * now.pair_change[strongest]:
+        now.pair = now.ground_phase
+    elif now.pair_change[(strongest + 1) % 3] < 1.08 * now.pair_change[weakest]:
+        now.ground_phase = strongest
 
 
 @kernel

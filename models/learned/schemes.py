@@ -11,10 +11,11 @@ from models.learned.guards import GUARDS, merge, permit
 from models.learned.line import line_of
 from models.learned.logic import LOGIC, act
 from models.learned.looks import Observer
-from models.learned.model import STRESS_OUTPUTS, model_of
+from models.learned.model import STRESS_OUTPUTS, covers, model_of
 from models.learned.trend import TrendWatcher
 from models.verdicts import VERDICT
 from relaying.relay import Relay
+from relaying.structs import blank
 
 _NO_TREND = np.empty(0, np.int64), np.empty((0, STRESS_OUTPUTS), np.float32)
 
@@ -25,7 +26,7 @@ class _Learned:
     def __init__(self, relay: Relay, bundle: Bundle) -> None:
         self._model, self._lines = model_of(bundle, self.scheme), line_of(relay)
         self._observer, self._watcher = Observer(self._lines), TrendWatcher(self._lines)
-        self._logic = np.zeros(1, LOGIC)
+        self._logic = blank(1, LOGIC)
 
     def _look(self, frames: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void]]:
         looks, features = self._observer.observe(frames)
@@ -36,7 +37,7 @@ class _Learned:
     ) -> NDArray[np.void]:
         rows, trends = self._watcher.watch(frames)
         trend = (rows, self._model.stress(matrix(trends))) if len(rows) else _NO_TREND
-        verdicts = np.empty(len(frames), VERDICT)
+        verdicts = blank(len(frames), VERDICT)
         act(self._logic, self._lines, self._model.tuning, frames, looks, beliefs, *trend, permits, verdicts)
         return verdicts
 
@@ -63,8 +64,8 @@ class Hybrid(_Learned):
 
     def __init__(self, relay: Relay, bundle: Bundle) -> None:
         super().__init__(relay, bundle)
-        self._backstop, self._covered = Quadrilateral(relay, bundle), self._model.covers(relay)
-        self._guards = np.zeros(1, GUARDS)
+        self._backstop, self._covered = Quadrilateral(relay, bundle), covers(self._model, relay)
+        self._guards = blank(1, GUARDS)
 
     def judge(self, frames: NDArray[np.void]) -> NDArray[np.void]:
         conventional = self._backstop.judge(frames)

@@ -7,6 +7,7 @@ from models.learned.feature_set import TREND
 from models.learned.scales import level, put_parts, soft
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.measuring.frames import FRAMES_PER_CYCLE, positive, ratio, size
+from relaying.structs import blank
 
 _STRIDE = 2 * FRAMES_PER_CYCLE
 _LAGS = (1, 2, 5, 14)
@@ -101,11 +102,11 @@ class TrendWatcher:
     """Follows one relay's flow."""
 
     def __init__(self, lines: NDArray[np.void]) -> None:
-        self._lines, self._state = lines, np.zeros(1, _STATE)
+        self._lines, self._state = lines, blank(1, _STATE)
 
     def watch(self, frames: NDArray[np.void]) -> tuple[NDArray[np.int64], NDArray[np.void]]:
         """The frames that were sampled, and a row of `TREND` for each."""
         most = len(frames) // _STRIDE + 1
-        rows, trends = np.empty(most, np.int64), np.empty(most, TREND)
+        rows, trends = np.empty(most, np.int64), blank(most, TREND)
         count = _sample(self._state, self._lines, frames, rows, trends)
         return rows[:count], trends[:count]

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from data_gen.dataset import Dataset
 from numpy.typing import NDArray
 
+from data_gen.dataset import Dataset
 from models.learned.beliefs import BELIEF, read_network
 from models.learned.feature_set import columns
 from models.learned.line import LINE

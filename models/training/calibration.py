@@ -6,25 +6,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from data_gen.dataset import Dataset, Shard
-from data_gen.study import Training
-from data_gen.workers import run_jobs
 from numpy.typing import NDArray
 
+from data_gen.dataset import Dataset, Shard
 from data_gen.labels import Label, is_false_trip
+from data_gen.study import Training
+from data_gen.workers import run_jobs
 from models.bundle import Bundle
 from models.engine import measure, trace_frames
 from models.learned.model import LEARNED_SCHEMES
 from models.schemes import judge_of
 from models.training.bounds import cases_needed, loosest_threshold, upper_bound
-from models.training.examples import first_shards, steady_cases
+from models.training.examples import first_shards, steady_frames_of
 from relaying.progress import Progress
 from relaying.relay import Relay
 
 # No score reaches this, so with it zone 1 never trips and each verdict's margin shows the score.
-PROBING_ODDS = 1000.0
-# Odds of 100 to 1 are asked for whatever the cases allow: they cannot speak for what the simulation leaves out.
-_CANDIDATES = np.round(np.arange(12.0, 1.99, -0.05), 2)
+PROBING_ODDS = 1e9
+# Odds of 30 to 1 are asked for whatever the cases allow: they cannot speak for what the simulation leaves out.
+_CANDIDATES = np.round(np.arange(12.0, 1.49, -0.05), 2)
 _UNCERTIFIED_MARGIN = 0.5
 _MOST_STEADY = 30_000
 _INTERVAL_COVER = 0.9
@@ -52,7 +52,7 @@ def _trips_at(label: Label, relay: Relay, frames: NDArray[np.void], verdicts: ND
         if is_false_trip(label, relay, int(verdicts["trip"][tripped[0]]), time_s):
             return np.inf  # by a backup zone or the fallback, which no zone-1 threshold prevents
     margins = verdicts["margin"]
-    return float(margins[margins < -PROBING_ODDS / 2].max(initial=-np.inf)) + PROBING_ODDS
+    return float(margins[np.abs(margins + PROBING_ODDS) < 1000].max(initial=-np.inf)) + PROBING_ODDS
 
 
 def _stretch(truth_pu: float, distance_pu: float | None, interval_pu: tuple[float, float] | None) -> float:
@@ -83,9 +83,11 @@ def _waveform_rows(shard: Shard, bundle: Bundle) -> Iterator[tuple[str, str, flo
 
 
 def _steady_rows(shard: Shard, bundle: Bundle) -> Iterator[tuple[str, str, float, float]]:
-    labels, relays, frames = steady_cases(shard)
-    for row, (label, relay) in enumerate(zip(labels, relays, strict=True)):
-        for scheme in LEARNED_SCHEMES if label.place != "line" else ():
+    table = shard.table()
+    frames = steady_frames_of(table)
+    for row in np.flatnonzero(table["place"] != "line").tolist():
+        label, relay = shard.label(table, row), shard.relay(table, row)
+        for scheme in LEARNED_SCHEMES:
             verdicts = judge_of(scheme)(relay, bundle).judge(frames[row : row + 1])
             yield "phasors", scheme, _trips_at(label, relay, frames[row : row + 1], verdicts), np.nan
 
@@ -98,10 +100,13 @@ def _probe(job: tuple[Shard, bool], bundle: Bundle) -> NDArray[np.void]:
 def _choose(scores: dict[str, NDArray[np.float64]], goal: Training) -> tuple[float, dict[str, dict[str, Any]]]:
     """The threshold for these populations together, and what it shows for each."""
     rate, confidence = goal.false_trip_rate, goal.confidence
-    passed = loosest_threshold(list(scores.values()), _CANDIDATES, rate, confidence)
-    # Without a bound, stay clear of every false trip that a threshold can prevent.
-    highest = max(float(values[np.isfinite(values)].max(initial=0.0)) for values in scores.values())
-    threshold = round(max(highest, _CANDIDATES[-1]) + _UNCERTIFIED_MARGIN, 2) if passed is None else passed
+    # A population may be too small, or trip by other elements than zone 1. The others can still be held to the rate.
+    able = [name for name, values in scores.items() if loosest_threshold([values], _CANDIDATES[:1], rate, confidence)]
+    passed = loosest_threshold([scores[name] for name in able], _CANDIDATES, rate, confidence)
+    # For the rest, stay clear of every false trip that a threshold can prevent.
+    seen = [values[np.isfinite(values)].max(initial=0.0) for name, values in scores.items() if name not in able]
+    cautious = [float(highest) + _UNCERTIFIED_MARGIN for highest in seen]
+    threshold = round(max([passed or _CANDIDATES[0], *cautious]), 2)
     shown = {}
     for population, values in scores.items():
         false_trips = int((values >= threshold).sum())
@@ -109,7 +114,7 @@ def _choose(scores: dict[str, NDArray[np.float64]], goal: Training) -> tuple[flo
             "cases": len(values),
             "false_trips": false_trips,
             "bound": upper_bound(false_trips, len(values), confidence),
-            "certified": passed is not None,
+            "certified": population in able,
             "cases_needed": cases_needed(rate, confidence),
         }
     return threshold, shown

@@ -1,25 +1,28 @@
 """Training examples: the looks that a relay takes at each case, through the real engine, with what was true then."""
 
+import math
 import zlib
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
-from data_gen.dataset import Dataset, Shard
-from data_gen.workers import run_jobs
 from numpy.typing import NDArray
 
-from data_gen.labels import Case, Label, Split
+from data_gen.dataset import Dataset, Shard
+from data_gen.labels import Case, Label, Place, Split
+from data_gen.shards import Columns
+from data_gen.workers import run_jobs
 from models.engine import measure
 from models.learned.beliefs import SECURITY_WEIGHT, SINGLE_PHASE, THREE_PHASE, TWO_PHASE, TWO_PHASE_GROUND
 from models.learned.feature_set import TREND, matrix
-from models.learned.line import line_of
+from models.learned.line import LINE, complete, line_of
 from models.learned.looks import ANCHORED_CYCLES, Observer
 from models.learned.model import ranged_settings
 from models.learned.trend import TrendWatcher
 from relaying.decision import EVENTS, FaultType
-from relaying.measuring.front_end import least_amperes, steady_frames
+from relaying.measuring.frames import STEADY_AGE_CYCLES
+from relaying.measuring.front_end import least_amperes, least_amperes_of, steady_frames
 from relaying.progress import Progress
 from relaying.relay import Relay
 
@@ -27,7 +30,7 @@ NO_FAULT, BEHIND, ON_LINE, BEYOND = range(4)
 # Bounds on memory and time. Beyond them, looks are thinned at random; neighbouring looks differ little.
 _MOST_LOOKS = 4_000_000
 _LOOKS_PER_CASE = 27
-_MOST_STEADY = 500_000
+_MOST_STEADY = 1_500_000
 _LATE_SHARE = 0.3
 _TRENDS_PER_CASE = 8
 
@@ -65,11 +68,14 @@ def _kind(fault_type: FaultType | None) -> int:
     return TWO_PHASE
 
 
+def _place(place: Place | None, forward: bool) -> int:
+    return NO_FAULT if place is None else ON_LINE if place == "line" else BEYOND if forward else BEHIND
+
+
 def _target(label: Label) -> tuple[Any, ...]:
-    place = ON_LINE if label.place == "line" else BEYOND if label.forward else BEHIND
-    place = NO_FAULT if label.fault_type is None else place
-    case, plain = zlib.crc32(label.case.encode()), label.stress == "none"
-    return case, place, _kind(label.fault_type), plain, False, label.seen_pu, label.resistance_ohm, 0.0, 0.0
+    case, plain = zlib.crc32(label.case.encode()), label.stress == "none" and math.isnan(label.switching_s)
+    place, kind = _place(label.place, label.forward), _kind(label.fault_type)
+    return case, place, kind, plain, False, label.seen_pu, label.resistance_ohm, 0.0, 0.0
 
 
 def _faulted(label: Label, times_s: NDArray[np.float64], cycle_s: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -103,6 +109,15 @@ def _case_examples(case: Case, share: float) -> Examples:
     targets["kind"][times_s >= label.evolves_s] = _kind(label.evolved_type)
     chances = share * np.where(targets["age_cycles"] > ANCHORED_CYCLES, _LATE_SHARE, 1.0)
     kept = clear & (random.random(len(looks)) < chances)
+    # One settled look is shown as bare phasors instead. Analytical cases have no series capacitor, second circuit or
+    # converter, and phasors from a real line do.
+    settled = np.flatnonzero(clear & targets["plain"] & (targets["age_cycles"] == STEADY_AGE_CYCLES))
+    if len(settled):
+        frame = frames[looks["frame"][settled[0]]]
+        phasors = [[frame[name] for name in ("v_pre", "i_pre", "v_post", "i_post")]]
+        bare = steady_frames(phasors, [relay.frequency_hz], [least_amperes(relay)])
+        features[settled[0]] = Observer(lines).observe(bare)[1][0]
+        targets["steady"][settled[0]] = kept[settled[0]] = True
 
     rows, trends = TrendWatcher(lines).watch(frames)
     sound = np.flatnonzero(~_faulted(label, frames["time_s"][rows], cycle_s)[0])
@@ -118,25 +133,35 @@ def _case_examples(case: Case, share: float) -> Examples:
     )
 
 
-def steady_cases(shard: Shard) -> tuple[list[Label], list[Relay], NDArray[np.void]]:
-    """The labels, relays and frames of an analytical shard."""
-    table = shard.table()
-    rows = range(len(table["case"]))
-    labels, relays = [shard.label(table, row) for row in rows], [shard.relay(table, row) for row in rows]
+def steady_frames_of(table: Columns) -> NDArray[np.void]:
+    """The frames of an analytical shard's table."""
     phasors = np.stack([table[name] for name in ("prefault_v", "prefault_i", "fault_v", "fault_i")], axis=1)
-    return labels, relays, steady_frames(phasors, [r.frequency_hz for r in relays], list(map(least_amperes, relays)))
+    return steady_frames(phasors, table["frequency_hz"], least_amperes_of(table["kv"] * 1e3 / 3**0.5, table["z1_ohm"]))
+
+
+def _steady_lines(table: Columns) -> NDArray[np.void]:
+    lines = np.zeros(len(table["kv"]), LINE)
+    for name in ("length_km", "z1_ohm", "z0_ohm", "remote_z1_ohm", "remote_z0_ohm"):
+        lines[name] = table[name]
+    lines["phase_volts"], lines["nominal_hz"] = table["kv"] * 1e3 / 3**0.5, table["frequency_hz"]
+    lines["least_amperes"] = least_amperes_of(lines["phase_volts"], lines["z1_ohm"])
+    # Settled phasors are the same through any voltage transformer, and have no DC offset to mimic.
+    lines["cvt"], lines["mimic"], lines["capacitor_position_pu"] = np.arange(len(lines)) % 2, 1j, np.nan
+    complete(lines)
+    return lines
 
 
 def _steady_examples(shard: Shard) -> Examples:
-    labels, relays, frames = steady_cases(shard)
-    lines = np.frombuffer(bytearray().join(line_of(relay).tobytes() for relay in relays), line_of(relays[0]).dtype)
-    looks, features = Observer(lines).observe(frames)
-    targets = np.array([_target(label) for label in labels], TARGET)
-    targets["steady"], targets["age_cycles"], targets["source_ratio"] = (
-        True,
-        frames["age_cycles"],
-        looks["source_ratio"],
-    )
+    table = shard.table()
+    frames = steady_frames_of(table)
+    looks, features = Observer(line_of(shard.own_relay) if shard.own_relay else _steady_lines(table)).observe(frames)
+    targets = np.zeros(len(frames), TARGET)
+    targets["case"] = zlib.crc32(shard.path.name.encode()) // 2 + np.arange(len(frames))
+    targets["place"] = list(map(_place, table["place"], table["forward"]))
+    targets["kind"], targets["plain"] = list(map(_kind, table["fault_type"])), table["stress"] == "none"
+    targets["seen_pu"], targets["resistance_ohm"] = table["seen_pu"], table["resistance_ohm"]
+    targets["steady"], targets["age_cycles"] = True, frames["age_cycles"]
+    targets["source_ratio"] = looks["source_ratio"]
     no_trends = np.empty((0, TREND.itemsize // 4), np.float16)
     return Examples(matrix(features).astype(np.float16), targets, no_trends, np.empty(0, np.int8))
 

@@ -41,7 +41,8 @@ def _tree_nodes(nodes: NDArray[np.void]) -> tuple[NDArray[Any], NDArray[Any], ND
 
 def export(heads: Sequence[Head], inputs: int, baseline: NDArray[np.float64]) -> Forest:
     """One forest from many estimators. Outputs that none of them gives keep their value in `baseline`."""
-    trees, targets, baseline = [], [], baseline.copy()
+    trees, baseline = [], baseline.copy()
+    targets: list[int] = []
     for estimator, outputs in heads:
         baseline[list(outputs)] = estimator._baseline_prediction.ravel()
         for predictors in estimator._predictors:
@@ -51,6 +52,15 @@ def export(heads: Sequence[Head], inputs: int, baseline: NDArray[np.float64]) ->
     roots = np.cumsum([0, *(len(tree[0]) for tree in trees)])[:-1]
     arrays = {"feature": feature, "value": value, "right": right, "roots": roots, "targets": np.array(targets)}
     return Forest.from_arrays(arrays | {"baseline": baseline}, inputs, len(baseline))
+
+
+def _snapped(features: NDArray[np.float16]) -> NDArray[np.float64]:
+    """Each value at the nearest of 255 quantiles. scikit-learn would bin it so, but slowly if rows have weights."""
+    snapped = features.astype(np.float64, order="F")
+    for column in snapped.T:
+        levels = np.unique(np.quantile(column[:: 1 + len(column) // 50_000], np.linspace(0, 1, 255), method="nearest"))
+        column[:] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, column)]
+    return snapped
 
 
 class _Grower:
@@ -72,14 +82,14 @@ class _Grower:
             max_iter=rounds if large else rounds // 3,
             learning_rate=0.12 if large else 0.2,
             max_leaf_nodes=63 if large else 31,
-            min_samples_leaf=40,
+            min_samples_leaf=100,
             l2_regularization=5.0,
             max_features=0.5,
             early_stopping=False,
             random_state=self.seed % 2**32,
             **options,
         )
-        return estimator.fit(self.features[rows].astype(np.float64), y, sample_weight=weight)
+        return estimator.fit(_snapped(self.features[rows]), y, sample_weight=weight)
 
     def classes(self, first: int, count: int, rows: NDArray[np.intp], y: NDArray[Any], rounds: int) -> None:
         """A softmax over `count` outputs. A class that never occurs is never predicted."""
@@ -138,6 +148,6 @@ def fit_fault_forest(features: NDArray[np.float16], targets: NDArray[np.void], s
 def fit_stress_forest(trends: NDArray[np.float16], stress: NDArray[np.int8], seed: int) -> Forest:
     """The trees that tell swings from load."""
     grower = _Grower(trends, STRESS_OUTPUTS, seed)
-    rows = grower.sample(np.ones(len(stress), bool), 1.0)
+    rows = grower.sample(np.ones(len(stress), bool), 0.25)
     grower.classes(0, STRESS_OUTPUTS, rows, stress[rows], 90)
     return grower.forest()

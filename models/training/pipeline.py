@@ -7,9 +7,9 @@ from typing import Any
 import joblib
 import numpy as np
 import torch
-from data_gen.dataset import Dataset
 from threadpoolctl import threadpool_limits
 
+from data_gen.dataset import Dataset
 from models.bundle import FORMAT_VERSION, Bundle
 from models.learned.feature_set import FEATURE_SET_VERSION, FEATURES
 from models.learned.model import LEARNED_SCHEMES

@@ -5,6 +5,7 @@ Samples are redrawn on the relay's own clock, 32 to a cycle of the tracked frequ
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +26,7 @@ from relaying.measuring.frames import (
 from relaying.measuring.steps import NEVER, STEPS, detect, mark, set_floors
 from relaying.measuring.windows import CURRENT, SLOPE, VOLTAGE, WINDOWS, current_phasor, distortion, phasor, store
 from relaying.relay import Relay
+from relaying.structs import blank
 
 FEWEST_SAMPLES_PER_CYCLE = 8
 HIGHEST_RATE_HZ = 1e8
@@ -71,7 +73,12 @@ _STATE = np.dtype(
 
 def least_amperes(relay: Relay) -> float:
     """The smallest change of current worth noticing: 2% of what a 100 ohm fault at the far end draws."""
-    return 0.02 * relay.phase_volts / (abs(relay.line.z1_ohm) + 100)
+    return float(least_amperes_of(relay.phase_volts, relay.line.z1_ohm))
+
+
+def least_amperes_of(phase_volts: Any, z1_ohm: Any) -> Any:
+    """`least_amperes` for numbers or for arrays of them."""
+    return 0.02 * phase_volts / (abs(z1_ohm) + 100)
 
 
 def mimic_impedance(relay: Relay) -> complex:
@@ -323,13 +330,13 @@ class FrontEnd:
                 f"A decision needs at least {FEWEST_SAMPLES_PER_CYCLE} samples a cycle.",
             )
         self._frames_per_sample = FRAMES_PER_CYCLE * relay.frequency_hz * (1 + _TRACKING_RANGE) / sample_rate_hz
-        self._state = np.zeros(1, _STATE)
+        self._state = blank(1, _STATE)
         rates = float(sample_rate_hz), relay.frequency_hz, float(start_s)
         _start(self._state, *rates, relay.phase_volts, least_amperes(relay), mimic_impedance(relay))
 
     def feed(self, samples: ArrayLike) -> NDArray[np.void]:
         """The frames that these samples complete. A row holds va, vb, vc, ia, ib and ic."""
-        rows = np.require(samples, np.float64, "CAW")
+        rows = np.require(samples, np.float64, ("C", "A", "W"))
         if rows.ndim != 2 or rows.shape[1] != 6:
             raise InputError("", "samples", f"has the shape {rows.shape}", "Give a row of six values per instant.")
         _check_values(rows, "samples")
@@ -362,10 +369,10 @@ def _fill_steady(frames: Struct, phasors: Struct, frequency_hz: Struct, least: S
 
 def steady_frames(phasors: ArrayLike, frequency_hz: ArrayLike, least: ArrayLike) -> NDArray[np.void]:
     """One frame per settled state. `phasors[n]` holds prefault V, prefault I, fault V and fault I, by phase."""
-    values = np.require(phasors, np.complex128, "CAW")
+    values = np.require(phasors, np.complex128, ("C", "A", "W"))
     if values.shape[1:] != (4, 3):
         raise InputError("", "phasors", "need three phases each", "Give [a, b, c] for every voltage and current.")
     _check_values(values, "phasors")
-    frames = np.zeros(len(values), FRAME)
+    frames = blank(len(values), FRAME)
     _fill_steady(frames, values, np.array(frequency_hz, np.float64), np.array(least, np.float64))
     return frames

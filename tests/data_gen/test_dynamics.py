@@ -11,7 +11,7 @@ from data_gen.flows import load_flow, reach_of
 from data_gen.grid import Fault
 from data_gen.systems import NEW_ENGLAND39, WSCC9, system_grid
 from data_gen.transients.assembly import simulate
-from tests.support.circuits import STEP_S, VOLTS, phasors_at
+from tests.support.grids import STEP_S, VOLTS, phasors_at
 
 TIMES_S = np.arange(0, 2, 0.001)
 

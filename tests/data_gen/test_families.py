@@ -16,7 +16,7 @@ from relaying.errors import InputError
 from relaying.loops import LOOP_OF_FAULT, loop_impedances_ohm, to_sequence
 from relaying.network import load_network
 from relaying.relay import load_relay
-from tests.support.circuits import phasors_at
+from tests.support.grids import phasors_at
 
 STUDY = Study(counts=Counts(line=1))
 EXAMPLES = files("relaying") / "examples"

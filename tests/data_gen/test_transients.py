@@ -15,7 +15,7 @@ from data_gen.oracles.opendss import OpenDss
 from data_gen.transients.assembly import simulate
 from relaying.decision import FAULT_TYPES
 from relaying.loops import to_sequence
-from tests.support.circuits import (
+from tests.support.grids import (
     LINE_OHM,
     STEP_S,
     VOLTS,
