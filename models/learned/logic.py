@@ -141,7 +141,7 @@ def _run_timers(state: Struct, line: Struct, frame: Struct) -> None:
     if state.tripped == 0 and state.look_age_cycles >= 0.75 and state.belief.forward > 0.9:
         for zone in (2, 1):
             run = frame.steady or frame.time_s - state.since_s[zone] >= line.delay_s[zone]
-            if state.picked_up[zone] and run and state.belief.within[zone] > 0.3:
+            if state.picked_up[zone] and run and state.belief.within[zone] > 0.5:
                 state.tripped = zone + 1
 
 

@@ -59,7 +59,7 @@ def ablate(dataset: Dataset, *, workers: int | None = None, progress: Progress =
     rows: list[dict[str, Any]] = []
     for name, groups in _LEFT_OUT.items():
         hidden = [column for group in groups for column in columns(group)]
-        with threads(workers):
+        with threads(1):
             network = fit_fault_network(
                 training.features, training.targets, _EPOCHS, dataset.study.seed, silent, hidden
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 import joblib
@@ -22,12 +23,13 @@ from relaying.errors import InputError
 from relaying.progress import Progress, silent
 
 _FEWEST_CASES = 20
+_MANY_LOOKS = 1_000_000
 
 
 @contextmanager
-def threads(workers: int | None) -> Iterator[None]:
-    """Hold torch and scikit-learn to as many threads as there are workers. Small layers gain little past eight."""
-    usual, count = torch.get_num_threads(), min(workers or joblib.cpu_count(), 8)
+def threads(count: int) -> Iterator[None]:
+    """Hold torch, and the scikit-learn of the calling thread, to `count` threads."""
+    usual = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
         with threadpool_limits(count):
@@ -65,16 +67,30 @@ def _measured_limits(examples: Examples) -> dict[str, float]:
     }
 
 
-def _fit(examples: Examples, epochs: int, seed: int, progress: Progress) -> dict[str, Any]:
+def _fit(examples: Examples, epochs: int, seed: int, workers: int, progress: Progress) -> dict[str, Any]:
+    """The network and the trees train side by side.
+
+    Each takes several threads only if it has cores and work for them: OpenMP's threads spin while they wait for one
+    another, which on a busy machine costs a hundred times what they gain.
+    """
     # Without a case of steady flow, the one neutral row teaches that nothing is a swing.
     trends = np.vstack([examples.trends, np.zeros((1, examples.trends.shape[1]), np.float16)])
     stress = np.append(examples.stress, np.int8(0))
-    parts: dict[str, Any] = {
-        "network.faults": fit_fault_network(examples.features, examples.targets, epochs, seed, progress),
-        "network.stress": fit_stress_network(trends, stress, seed),
-        "forest.faults": fit_fault_forest(examples.features, examples.targets, seed, progress),
-        "forest.stress": fit_stress_forest(trends, stress, seed),
-    }
+    count = min(max(workers // 3, 1), 4) if len(examples.targets) > _MANY_LOOKS else 1
+
+    def forests() -> dict[str, Any]:
+        with threadpool_limits(count, "openmp"):
+            faults = fit_fault_forest(examples.features, examples.targets, seed, progress)
+            return {"forest.faults": faults, "forest.stress": fit_stress_forest(trends, stress, seed)}
+
+    with threads(count), ThreadPool(1) as pool:  # its thread is a daemon, so Ctrl-C need not wait for it
+        grown = pool.apply_async(forests)
+        if workers == 1:
+            grown.wait()
+        parts = {
+            "network.faults": fit_fault_network(examples.features, examples.targets, epochs, seed, progress),
+            "network.stress": fit_stress_network(trends, stress, seed),
+        } | grown.get()
     return {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.to_arrays().items()}
 
 
@@ -108,8 +124,7 @@ def train(dataset: Dataset, *, workers: int | None = None, progress: Progress = 
     """Train the learned schemes, tune the baselines on the same cases, and calibrate to the study's false-trip rate."""
     study = dataset.study
     examples = training_examples(dataset, workers, progress)
-    with threads(workers):
-        arrays = _fit(examples, study.training.epochs, study.seed, progress)
+    arrays = _fit(examples, study.training.epochs, study.seed, workers or joblib.cpu_count(), progress)
     probing = probing_bundle(dataset, examples, arrays, tune_baselines(dataset, progress))
     del examples
     return calibrated(dataset, probing, workers, progress)
