@@ -25,5 +25,7 @@ def check(bundle: Bundle) -> None:
     mend = "Check it with `zonewise compare`."
     if any(decision.trip for decision in decisions(NO_FAULT, DEFAULT_SCHEME, bundle)):
         raise InputError(bundle.source, "", "trips on healthy load", mend)
-    if any(decision.event != "fault" for decision in decisions(CLOSE_FAULT, DEFAULT_SCHEME, bundle)):
-        raise InputError(bundle.source, "", "does not see a bolted fault close to the relay", mend)
+    for decision in decisions(CLOSE_FAULT, DEFAULT_SCHEME, bundle):
+        # Loose, so that the model of a small study passes and one that knows nothing does not.
+        if decision.distance_interval_pu is None or decision.distance_interval_pu[1] > 2:
+            raise InputError(bundle.source, "", "does not see a bolted fault close to the relay", mend)
