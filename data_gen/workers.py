@@ -1,6 +1,7 @@
 """Running jobs in this process, in others on this machine (joblib), or on a Dask cluster."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -61,7 +62,9 @@ def run_jobs(
         yield from map(work, jobs)
     else:
         try:
-            with _safe_path(), joblib.parallel_config("loky", inner_max_num_threads=1):
+            with _safe_path(), joblib.parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
+                # loky replaces a worker that has idled or grown, and loses no job by it.
+                warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
                 parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
                 yield from parallel(joblib.delayed(work)(job) for job in jobs)
         except BrokenExecutor:
