@@ -15,6 +15,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "zonewise needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) -c requirements.lock -e ".[dev]"
+	@$(BIN)/python -m compileall -q relaying data_gen models evaluation serving zonewise
 	@touch $@
 
 lint: $(INSTALLED)

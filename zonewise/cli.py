@@ -1,5 +1,7 @@
 """The `zonewise` command."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -21,6 +23,7 @@ for _commands in (init, study, ui, replay, inspect, settings, reproduce, serve, 
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python spends a fifth of a second collecting numba's objects as it leaves
     try:
         app()
     except ZonewiseError as error:

@@ -1,5 +1,6 @@
 """`zonewise replay`: decide on recorder files."""
 
+import gc
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -106,6 +107,7 @@ def replay(
     ] = 10,
 ) -> None:
     """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
+    gc.set_threshold(50_000)  # importing numba makes a great many objects and no garbage
     from evaluation.events import Refusal, is_summary, summary_csv
     from evaluation.registry import resolve_bundle
     from models.schemes import judge_of
