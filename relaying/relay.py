@@ -160,8 +160,18 @@ class Relay(Table):
         return self
 
     def __hash__(self) -> int:
-        """Of a few telling values only, as every request looks its relay up in caches. Equality compares them all."""
-        return hash((self.kv, self.line.z1_ohm, self.zone1.reach_pu, self.zone2.reach_pu, self.zone3.reach_pu))
+        """Of the values that studies vary, which is quick: every request looks its relay up in caches."""
+        line, first, second, third = self.line, self.zone1, self.zone2, self.zone3
+        zones = (
+            first.reach_pu,
+            first.resistive_reach_ohm,
+            second.reach_pu,
+            second.delay_s,
+            third.reach_pu,
+            third.delay_s,
+        )
+        remote_ohm = self.remote_source and self.remote_source.z1_ohm
+        return hash((self.kv, line.length_km, line.z1_ohm, line.z0_ohm, line.series_capacitor_ohm, remote_ohm, zones))
 
     @property
     def phase_volts(self) -> float:

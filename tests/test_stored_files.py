@@ -10,7 +10,10 @@ import pytest
 
 import zonewise
 from data_gen.dataset import open_dataset
+from evaluation.example_fault import CLOSE_FAULT
+from models.bundle import load_bundle
 from relaying.network import load_network
+from serving.trial import decisions
 
 V1 = Path(__file__).with_name("stored") / "v1"
 
@@ -36,3 +39,11 @@ def test_a_data_set_of_version_1():
     case = next(dataset.shards("waveform")[0].cases())
     assert (case.relay.kv, case.record.samples.shape, case.record.samples[0, 0]) == (345, (207, 6), 287_808)
     assert dataset.shards("analytical")[0].table()["fault_v"][0, 0] == pytest.approx(-135510.826 + 109064.294j)
+
+
+def test_a_bundle_of_version_1():
+    """It learned from a hundred cases, so its answers are poor; they must only stay what they were."""
+    bundle = load_bundle(V1 / "model.zwm")
+    assert bundle.identity == "small-b7525063a8a3"
+    distances_pu = [decisions(CLOSE_FAULT, scheme, bundle)[0].distance_pu for scheme in ("neural", "boosted")]
+    assert distances_pu == pytest.approx([0.662, 0.380], abs=0.01)
