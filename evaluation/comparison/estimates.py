@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtr, betaincinv, stdtrit
+from scipy.special import bdtr, stdtrit
+
+from models.training import bounds
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
@@ -32,8 +34,8 @@ def _known(values: Values) -> Values:
 
 
 def upper_bound(hits: int, cases: int, confidence: float = CONFIDENCE) -> float:
-    """The one-sided Clopper-Pearson bound on a rate."""
-    return 1.0 if hits >= cases else float(betaincinv(hits + 1, cases - hits, confidence))
+    """The bound that calibration uses, by default at the report's confidence."""
+    return bounds.upper_bound(hits, cases, confidence)
 
 
 def rate(values: Values) -> Estimate:

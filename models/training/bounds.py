@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import beta
+from scipy.special import betaincinv
 
 
 def upper_bound(false_trips: int, cases: int, confidence: float) -> float:
     """The one-sided Clopper-Pearson bound on a rate."""
-    return 1.0 if false_trips >= cases else float(beta.ppf(confidence, false_trips + 1, cases - false_trips))
+    return 1.0 if false_trips >= cases else float(betaincinv(false_trips + 1, cases - false_trips, confidence))
 
 
 def cases_needed(rate: float, confidence: float) -> int:
