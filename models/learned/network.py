@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from relaying.compiled import Struct, entry_point, kernel
 
+_BLOCK = 32
+
 
 @kernel
 def _layer(weights: Struct, inputs: Struct, outputs: Struct, live: Struct) -> None:
@@ -33,18 +35,22 @@ def _layer(weights: Struct, inputs: Struct, outputs: Struct, live: Struct) -> No
 
 @entry_point
 def _forward(weights: Struct, widths: Struct, inputs: Struct, outputs: Struct) -> None:
-    scratch, live = np.empty((2, widths.max()), np.float32), np.empty(widths.max() + 1, np.int64)
-    last = len(widths) - 2
-    for row in range(len(inputs)):
-        current, start = inputs[row], 0
+    """Layer by layer for a block of rows: one layer's weights fit the processor's cache, and a network's do not."""
+    scratch = np.empty((2, min(len(inputs), _BLOCK), widths.max()), np.float32)
+    live, last = np.empty(widths.max() + 1, np.int64), len(widths) - 2
+    for first in range(0, len(inputs), _BLOCK):
+        start = 0
         for layer in range(last + 1):
             end = start + (widths[layer] + 1) * widths[layer + 1]
-            following = outputs[row] if layer == last else scratch[layer % 2, : widths[layer + 1]]
-            _layer(weights[start:end].reshape(widths[layer] + 1, widths[layer + 1]), current, following, live)
-            if layer < last:
-                for unit in range(len(following)):
-                    following[unit] = max(following[unit], np.float32(0))
-            current, start = following, end
+            matrix = weights[start:end].reshape(widths[layer] + 1, widths[layer + 1])
+            for row in range(min(_BLOCK, len(inputs) - first)):
+                current = inputs[first + row] if layer == 0 else scratch[1 - layer % 2, row, : widths[layer]]
+                following = outputs[first + row] if layer == last else scratch[layer % 2, row, : widths[layer + 1]]
+                _layer(matrix, current, following, live)
+                if layer < last:
+                    for unit in range(len(following)):
+                        following[unit] = max(following[unit], np.float32(0))
+            start = end
 
 
 @dataclass(frozen=True, eq=False)
