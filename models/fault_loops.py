@@ -3,10 +3,9 @@
 import math
 
 from relaying.compiled import Struct, kernel
-from relaying.loops import A
+from relaying.loops import TURN
 
 THREE_PHASE = 9
-_TURNS = (1 + 0j, A, A * A)
 
 
 @kernel
@@ -30,7 +29,7 @@ def loop_current(phases: Struct, loop: int, k0: complex) -> complex:
 @kernel
 def positive_in_loop(loop: int) -> complex:
     """What a loop holds of a unit of positive sequence. The conjugate is what it holds of negative sequence."""
-    return (_TURNS[loop] if loop < 3 else _TURNS[loop - 3] - _TURNS[(loop - 2) % 3]).conjugate()
+    return TURN[loop] if loop < 3 else TURN[loop - 3] - TURN[(loop - 2) % 3]
 
 
 @kernel

@@ -10,6 +10,8 @@ LOOPS = ("AG", "BG", "CG", "AB", "BC", "CA")
 LOOP_OF_FAULT = (0, 1, 2, 3, 4, 5, 3, 4, 5, 4)
 
 A = complex(np.exp(2j * np.pi / 3))
+# Phase k of a positive-sequence set is phase A times TURN[k]; of a negative-sequence set, times its conjugate.
+TURN = (1 + 0j, A * A, A)
 _TO_PHASES = np.array([[1, 1, 1], [1, A * A, A], [1, A, A * A]])
 
 

@@ -6,9 +6,11 @@ fault current If, then x = Im(V·P*) / Im(U·P*) (Takagi). The estimates differ 
 
 import math
 
-from models.learned.quantities import TURN, between
+from models.learned.quantities import between
 from models.learned.scales import level, put_parts, reach_scale, soft
+from models.location import local_share
 from relaying.compiled import Struct, kernel
+from relaying.loops import TURN
 from relaying.measuring.frames import ratio, size, zero
 
 GROUND, PAIR = 0, 1
@@ -39,17 +41,10 @@ def superimposed(now: Struct, loop: int, currents: Struct) -> complex:
 
 
 @kernel
-def _negative_sequence(now: Struct, loop: int, i2: complex) -> complex:
+def negative_sequence(now: Struct, loop: int, i2: complex) -> complex:
     if loop == GROUND:
         return complex(3 * i2 * TURN[now.ground_phase].conjugate())
     return complex(2j * i2 * TURN[(now.pair + 2) % 3].conjugate())
-
-
-@kernel
-def _share(local_ohm: complex, line_ohm: complex, remote_ohm: complex, distance_pu: float) -> complex:
-    """The part of the fault current that comes through the relay."""
-    along = min(max(distance_pu, 0.0), 1.0)
-    return ratio(remote_ohm + (1 - along) * line_ohm, local_ohm + line_ohm + remote_ohm)
 
 
 @kernel
@@ -59,7 +54,7 @@ def _corrected(
     """Eriksson's distance, by iteration: the polarising current is turned by the angle of the relay's share."""
     distance_pu, share = takagi(volts, drop, polarising), 1 + 0j
     for _ in range(3):
-        share = _share(local_ohm, line_ohm, remote_ohm, distance_pu)
+        share = local_share(local_ohm, line_ohm, remote_ohm, min(max(distance_pu, 0.0), 1.0))
         distance_pu = takagi(volts, drop, polarising * share.conjugate())
     return distance_pu, share
 
@@ -68,7 +63,7 @@ def _corrected(
 def _put_distances(out: Struct, now: Struct, line: Struct, frame: Struct, loop: int) -> float:
     volts, drop = loop_value(now, loop, frame.v_post), loop_value(now, loop, now.drop)
     change = superimposed(now, loop, frame.i_post)
-    i2 = _negative_sequence(now, loop, now.di_sequence[2])
+    i2 = negative_sequence(now, loop, now.di_sequence[2])
     plain = takagi(volts, drop, change)
     out.takagi = reach_scale(plain)
     out.takagi_raw = reach_scale(takagi(volts, drop, superimposed(now, loop, frame.i_post_raw)))

@@ -3,11 +3,8 @@
 import numpy as np
 
 from relaying.compiled import Struct, kernel
-from relaying.loops import A
+from relaying.loops import TURN
 from relaying.measuring.frames import negative, positive, ratio, size, squared, zero
-
-# Phase k of a positive-sequence set is phase A times TURN[k]; of a negative-sequence set, times its conjugate.
-TURN = np.array([1, A * A, A])
 
 QUANTITIES = np.dtype(
     [

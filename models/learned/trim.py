@@ -8,9 +8,9 @@ judges: it is shown the departures, and how far the distance would move if they 
 import numpy as np
 
 from models.learned.loop_features import GROUND, PAIR, loop_drop, loop_value, superimposed, takagi
-from models.learned.quantities import TURN
 from models.learned.scales import level, put_parts, reach_scale, soft
 from relaying.compiled import Struct, kernel
+from relaying.loops import TURN
 from relaying.measuring.frames import positive, size, squared, zero
 
 _LARGEST_ERROR_PU = 0.05
