@@ -24,7 +24,17 @@ from relaying.measuring.frames import (
     zero,
 )
 from relaying.measuring.steps import NEVER, STEPS, detect, mark, set_floors
-from relaying.measuring.windows import CURRENT, SLOPE, VOLTAGE, WINDOWS, current_phasor, distortion, phasor, store
+from relaying.measuring.windows import (
+    CURRENT,
+    SLOPE,
+    VOLTAGE,
+    WINDOWS,
+    current_phasor,
+    distortion,
+    instant,
+    phasor,
+    store,
+)
 from relaying.relay import Relay
 from relaying.structs import blank
 
@@ -161,6 +171,8 @@ def _estimate_since_step(state: Struct, now: int) -> None:
         frame.v_post[phase] += share * (v - frame.v_post[phase])
         frame.i_post[phase] += share * (i - frame.i_post[phase])
         frame.i_post_raw[phase] += share * (raw - frame.i_post_raw[phase])
+        for signal, first in enumerate((VOLTAGE, CURRENT, SLOPE)):
+            frame.instant[signal, phase] = instant(state.windows, first + source, now)
     frame.v_distortion = distortion(state.windows, VOLTAGE, now, length)
     frame.i_distortion = distortion(state.windows, SLOPE, now, length)
 

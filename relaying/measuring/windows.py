@@ -75,6 +75,16 @@ def phasor(windows: Struct, channel: int, end: int, length: int) -> complex:
 
 
 @kernel
+def instant(windows: Struct, channel: int, end: int) -> float:
+    """The mean of the two samples up to `end`."""
+    total = 0.0
+    for at in (end - 1, end):
+        term = windows.sums[at & _WRAP, channel] - windows.sums[(at - 1) & _WRAP, channel]
+        total += (term * _TURN[at & _CYCLE_WRAP].conjugate()).real
+    return total / 2
+
+
+@kernel
 def current_phasor(windows: Struct, phase: int, end: int, length: int, mimic: complex) -> complex:
     """The current through a replica of the impedance `mimic`, which cancels a DC offset that decays as its own."""
     raw, slope = phasor(windows, CURRENT + phase, end, length), phasor(windows, SLOPE + phase, end, length)
