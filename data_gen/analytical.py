@@ -36,7 +36,7 @@ def _circuit(site: Site, emfs: tuple[Value, Value], turn: Value, ahead: Value, b
     }
 
 
-def _measured(draw: ArrayDraw, study: Study, site: Site, exact: RelayPhasors) -> list[NDArray[np.complex128]]:
+def measured(draw: ArrayDraw, study: Study, site: Site, exact: RelayPhasors) -> list[NDArray[np.complex128]]:
     """With each channel's ratio and angle error, the noise left by a one-cycle filter, and any reference angle."""
 
     def per_phase(deviation: Value) -> Value:
@@ -102,4 +102,4 @@ def analytical_cases(study: Study, start: int, count: int) -> Columns:
         "settings_error_pu": np.abs(settings["z1_ohm"] / site.line.z1_ohm - 1),
     }
     columns = {name: np.broadcast_to(value, count) for name, value in (labels | settings).items()}
-    return columns | dict(zip(RelayPhasors._fields, _measured(draw, study, site, exact), strict=True))
+    return columns | dict(zip(RelayPhasors._fields, measured(draw, study, site, exact), strict=True))
