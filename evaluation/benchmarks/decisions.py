@@ -75,11 +75,11 @@ def _inference_row(
 def _network_row() -> dict[str, Any]:
     import torch
 
-    from models.training.fit_network import export, perceptron
+    from models.training.descent import Scaling, export, perceptron
     from models.training.pipeline import threads
 
     module = perceptron([_INPUTS, 256, 256, 192, NETWORK_OUTPUTS])
-    network = export(module, np.zeros(_INPUTS), np.ones(_INPUTS))
+    network = export(module, Scaling(np.ones(_INPUTS, bool), np.zeros(_INPUTS), np.ones(_INPUTS)))
     with threads(1), torch.inference_mode():
         return _inference_row("network", "torch", network, lambda row: module(torch.from_numpy(row)), _LOOKS)
 

@@ -40,6 +40,8 @@ _DISTANCES = _group(
 _SETTLING = _group("last_cycle last_half last_look")
 _QUALITY = _group("v_noise i_noise v_distortion v_distortion_over_drop i_distortion dc_offset")
 _TRIM = _group("v_unbalance i_unbalance", "v_gain i_gain by_voltage by_current")
+_TRANSIENT = np.dtype([*_group("size compensation evidence unexplained capacitor_fit").descr, ("shape", "f4", 4)])
+_COURSE = np.dtype([*_group("centre_voltage unbalance").descr, ("risen", "f4", 7), ("fallen", "f4", 7)])
 _STEP = _group("ground_distance pair_distance drop1_change v1_change drop2 facing predictor_error")
 _MEMORY = np.dtype([("latest", _STEP), ("earlier", _STEP), ("since_earlier", "f4")])
 
@@ -58,6 +60,8 @@ FEATURES = np.dtype(
         ("trim", _TRIM),
         ("quality", _QUALITY),
         ("memory", _MEMORY),
+        ("transient", _TRANSIENT),
+        ("course", _COURSE),
     ]
 )
 # How the balanced flow has moved over the last second: enough to tell a swing from load.
@@ -75,8 +79,9 @@ def matrix(rows: NDArray[np.void]) -> NDArray[np.float32]:
     return rows.view(np.float32).reshape(len(rows), rows.dtype.itemsize // 4)
 
 
-def columns(group: str) -> range:
-    """Where a group of `FEATURES` lies in the matrix."""
-    fields: Any = FEATURES.fields
-    layout, offset = fields[group][:2]
-    return range(offset // 4, (offset + layout.itemsize) // 4)
+def columns(path: str) -> list[int]:
+    """Where a group of `FEATURES`, or `group.feature`, lies in the matrix."""
+    places: Any = np.arange(FEATURES.itemsize // 4, dtype=np.float32).view(FEATURES)
+    for name in path.split("."):
+        places = places[name]
+    return [int(place) for place in np.frombuffer(places.tobytes(), np.float32)]

@@ -15,10 +15,19 @@ _REACH_TOLERANCE_PU = 0.05
 _HASTE_DECADES = 0.3
 # And so must one whose reference is in doubt: in a swing, or after an earlier step. Zone 2 clears what that leaves.
 _STRESS_DECADES = 0.7
+# If it is balanced too, it may be a tie closing out of step, which for some cycles is just like a fault.
+_BALANCED_STRESS_DECADES = 0.7
+# A big load or an open pole can pass for a distant fault for a look or two, but seldom for as long as a timer runs.
+# So a backup zone trips on the mean of the log odds of a forward fault since it picked up, each within these bounds.
+_BACKUP_ODDS, _LEAST_ODDS, _MOST_ODDS = 2.05, 0.5, 4.0
+_BOLTED_DECADES, _BOLTED_RAD = 0.5, 0.06
 # A late look may miss a fault whose point swings through zero volts, so many in a row must doubt it.
 _LATE_DOUBT = 0.25
 
-TUNING = np.dtype([("zone1_odds", "f8"), ("steady_zone1_odds", "f8"), ("interval_scale", "f8")], align=True)
+# `caution` is in decades too. It adds to `_STRESS_DECADES` and `_BACKUP_ODDS`, which guard against trips with no fault.
+TUNING = np.dtype(
+    [("zone1_odds", "f8"), ("steady_zone1_odds", "f8"), ("caution", "f8"), ("interval_scale", "f8")], align=True
+)
 LOGIC = np.dtype(
     [
         ("steps", "i8"),
@@ -32,6 +41,8 @@ LOGIC = np.dtype(
         ("picked_up", "u1", 3),
         ("since_s", "f8", 3),
         ("zone_doubt", "f8", 3),
+        ("zone_looks", "i8", 3),  # since each picked up, and the mean odds of a forward fault in those
+        ("zone_odds", "f8", 3),
         ("stress", "i8"),
         ("stress_probability", "f8"),
         ("shown", VERDICT),  # the fault as the latest look saw it
@@ -55,7 +66,8 @@ def _zone1_margin(state: Struct, line: Struct, tuning: Struct, frame: Struct, fr
     score = belief.on_line_odds if frame.steady else min(belief.on_line_odds, state.last_score)
     state.last_score = belief.on_line_odds
     score -= _HASTE_DECADES * min(max(1.5 - frame.age_cycles, 0.0), 1.0)
-    score -= 0.0 if calm else _STRESS_DECADES
+    if not calm:
+        score -= _STRESS_DECADES + tuning.caution + _BALANCED_STRESS_DECADES * (belief.kind == THREE_PHASE)
     # A resistive fault is located too loosely for more; what keeps it from overreaching the line is the score.
     certainty = 0.99 if frame.age_cycles < 1.5 else 0.8 if belief.least_resistance_ohm > 10 else 0.95
     in_reach = (
@@ -68,28 +80,47 @@ def _zone1_margin(state: Struct, line: Struct, tuning: Struct, frame: Struct, fr
 
 
 @kernel
-def _follow_zones(state: Struct, frame: Struct, allowed: bool, calm: bool) -> None:
+def _pick_up(state: Struct, frame: Struct, zone: int) -> None:
+    # Never from before the fault: a late pick-up may belong to a fault that came after the step. But a fault that
+    # zone 3 has held since then is the same one, however late it is placed in zone 2.
+    cycle_s = 1 / frame.frequency_hz
+    seen_s = state.since_s[2] if state.picked_up[2] else frame.time_s - 0.75 * cycle_s
+    state.since_s[zone] = max(frame.onset_s + 0.25 * cycle_s, seen_s)
+    state.zone_looks[zone], state.zone_odds[zone] = (
+        (state.zone_looks[2], state.zone_odds[2]) if state.picked_up[2] else (0, 0.0)
+    )
+    state.picked_up[zone], state.zone_doubt[zone] = True, 0.0
+
+
+@kernel
+def _follow_zones(state: Struct, line: Struct, frame: Struct, allowed: bool, calm: bool) -> None:
     belief, anchored = state.belief, frame.age_cycles <= ANCHORED_CYCLES
     needed = 0.95 if not anchored else 0.8 if frame.follow_on else 0.5
+    odds = np.log10((belief.forward + 1e-9) / (max(1 - belief.forward, 0.0) + 1e-9))
+    # Phasors are said to last, and no load lasts at a line's own angle.
+    seen_pu = ratio(positive(frame.v), line.z1_ohm * positive(frame.i))
+    bolted = frame.steady and belief.kind == THREE_PHASE and abs(seen_pu.imag) < _BOLTED_RAD * seen_pu.real
+    odds = min(max(odds + _BOLTED_DECADES * bolted, _LEAST_ODDS), _MOST_ODDS)
     for zone in range(1, 3):
         if state.picked_up[zone]:
             # The first step locates best. Later, only a fault that has plainly left the zone drops it.
             doubted = belief.within[zone] < (0.35 if anchored and not frame.follow_on else 0.05)
             state.zone_doubt[zone] = state.zone_doubt[zone] + (0.5 if anchored else _LATE_DOUBT / 2) if doubted else 0.0
             state.picked_up[zone] = state.zone_doubt[zone] < 1
-        elif allowed and belief.within[zone] > needed and belief.forward > (0.99 if calm else 0.998):
-            state.picked_up[zone], state.zone_doubt[zone] = True, 0.0
-            # Never from before the fault: a late pick-up may belong to a fault that came after the step.
-            cycle_s = 1 / frame.frequency_hz
-            state.since_s[zone] = max(frame.onset_s + 0.25 * cycle_s, frame.time_s - 0.75 * cycle_s)
+        elif allowed and belief.within[zone] > needed and (bolted or belief.forward > (0.98 if calm else 0.99)):
+            _pick_up(state, frame, zone)
+        state.zone_looks[zone] += 1
+        state.zone_odds[zone] += (odds - state.zone_odds[zone]) / state.zone_looks[zone]
 
 
 @kernel
-def _follow_fault(state: Struct, frame: Struct, fresh: bool, calm: bool) -> None:
-    probability, age = state.belief.fault, frame.age_cycles
+def _follow_fault(state: Struct, frame: Struct, look: Struct, fresh: bool) -> None:
+    # Back in the prefault state the features are all noise, and a trip resets whatever the model makes of them.
+    restored = state.tripped > 0 and frame.follow_on and not look.changed
+    probability, age, calm = 0.0 if restored else state.belief.fault, frame.age_cycles, look.calm
     anchored = age <= ANCHORED_CYCLES
     if not state.faulted:
-        needed = 0.5 if frame.steady else 0.995 if age < 1 or not calm else 0.95
+        needed = 0.5 if frame.steady else 0.995 if age < 1 else 0.95 if calm else 0.99
         state.faulted = age >= 0.75 and probability > needed and fresh
     elif age >= 0.5:
         state.doubt = state.doubt + (0.5 if anchored else _LATE_DOUBT / 2) if probability < 0.3 else 0.0
@@ -123,25 +154,28 @@ def _weigh(state: Struct, line: Struct, tuning: Struct, frame: Struct, look: Str
     calm = look.calm and not frame.follow_on
     # A late look can find something new only in an unbalance that grows while the rest stands still.
     fresh = look.changed and (frame.age_cycles <= ANCHORED_CYCLES or (frame.unbalanced and calm and look.grown))
-    margin = _zone1_margin(state, line, tuning, frame, fresh, calm)
+    # An open line shows no swing, and may be reclosed out of step.
+    reclosed = look.perhaps_reclosed and state.belief.kind == THREE_PHASE
+    margin = _zone1_margin(state, line, tuning, frame, fresh, calm and not reclosed)
     state.margin = margin if allowed else np.nan
-    _follow_fault(state, frame, fresh, look.calm)
+    _follow_fault(state, frame, look, fresh)
     if state.margin >= 0 and state.tripped == 0:
         state.faulted, state.tripped, state.doubt = True, 1, 0.0
     if state.faulted and frame.age_cycles >= 1:
-        _follow_zones(state, frame, allowed and fresh, calm)
+        _follow_zones(state, line, frame, allowed and fresh, calm)
     # The first looks at a later step are poorer than the last at the one before.
     if state.belief.fault >= 0.3 and (frame.age_cycles >= 0.75 or not frame.follow_on or state.margin >= 0):
         _show(state, tuning, look)
 
 
 @kernel
-def _run_timers(state: Struct, line: Struct, frame: Struct) -> None:
+def _run_timers(state: Struct, line: Struct, tuning: Struct, frame: Struct) -> None:
     """A timer that has run trips only while its zone sees the fault, and not just after a step that may clear it."""
     if state.tripped == 0 and state.look_age_cycles >= 0.75 and state.belief.forward > 0.9:
         for zone in (2, 1):
             run = frame.steady or frame.time_s - state.since_s[zone] >= line.delay_s[zone]
-            if state.picked_up[zone] and run and state.belief.within[zone] > 0.5:
+            sure = state.zone_odds[zone] >= _BACKUP_ODDS + tuning.caution
+            if state.picked_up[zone] and run and sure and state.belief.within[zone] > 0.5:
                 state.tripped = zone + 1
 
 
@@ -219,7 +253,7 @@ def act(
         if permits[row] < 0 or (state.faulted and frame.age_cycles > state.look_age_cycles + 4 and not frame.steady):
             forget_fault(state)
         if state.faulted:
-            _run_timers(state, line, frame)
+            _run_timers(state, line, tuning, frame)
             verdicts[row] = state.shown
             _put_fault(state, verdicts[row], state.belief.within[2] > 0.5 and permits[row] == 0)
         else:

@@ -7,13 +7,16 @@ timer could be running. The schedule depends on no model, so training sees exact
 import numpy as np
 from numpy.typing import NDArray
 
+from models.learned.course import COURSE, put_course
 from models.learned.feature_set import FEATURES
 from models.learned.loop_features import GROUND, PAIR, put_loop
-from models.learned.quantities import QUANTITIES, TURN, derive
+from models.learned.quantities import QUANTITIES, derive
 from models.learned.scales import level, put_angle, put_parts, soft
+from models.learned.transient import TRANSIENT, keep_instant, put_transient
 from models.learned.trim import TRIMMED, put_trim
 from models.published.predictor import PREDICTOR, prediction_error_pu, remember
 from relaying.compiled import Struct, entry_point, kernel
+from relaying.loops import TURN
 from relaying.measuring.frames import negative, positive, ratio, size, zero
 from relaying.structs import blank
 
@@ -22,6 +25,7 @@ FIRST_LOOK_CYCLES = 0.25
 ANCHORED_CYCLES = 6.0
 _SURGE_OHM = 300.0
 _PREDICTOR_ORDER = 2
+_MEMORY_CYCLES, _LATELY_CYCLES = 200, 60
 
 LOOK = np.dtype(
     [
@@ -31,6 +35,7 @@ LOOK = np.dtype(
         ("loop_ohm", "c16", 2),
         ("source_ratio", "f8"),
         ("calm", "?"),
+        ("perhaps_reclosed", "?"),  # the line carried little current, and was disturbed not long before
         ("grown", "?"),  # the unbalance is a fifth larger than in the step's first cycles
         ("changed", "?"),  # the state differs measurably from the reference
     ],
@@ -48,6 +53,8 @@ _STATE = np.dtype(
         ("earlier_s", "f8"),
         ("now", QUANTITIES),
         ("trimmed", TRIMMED),
+        ("transient", TRANSIENT),
+        ("course", COURSE),
         ("predictor", PREDICTOR),
         ("predictor_peak_pu", "f8"),
     ],
@@ -179,8 +186,12 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
         look.loop_ohm[loop] = put_loop(features, now, line, frame, loop, state.last_takagi[loop])
         state.last_takagi[loop] = features.distances[loop].takagi
     put_trim(features.trim, state.trimmed, now, line, frame)
+    put_transient(features.transient, state.transient, now, line, frame)
+    put_course(features.course, state.course, now, line, frame)
     _put_memory(features, state, frame)
     look.grown = features.sequences.drop2 > state.memory.latest.drop2 + 0.18
+    lately = state.memory.since_earlier > np.log(_MEMORY_CYCLES / _LATELY_CYCLES)
+    look.perhaps_reclosed = lately and size(positive(frame.i_pre)) < 10 * line.least_amperes
     look.calm, look.changed = now.calm, False
     for phase in range(3):
         look.changed |= size(now.di[phase]) > 0.5 * line.least_amperes or size(now.dv[phase]) > 0.01 * line.phase_volts
@@ -197,13 +208,15 @@ def _follow(state: Struct, line: Struct, frame: Struct) -> None:
             if state.first_of_disturbance:
                 state.memory.earlier, state.earlier_s = state.memory.latest, state.onset_s
             state.memory.since_earlier = np.log(
-                200 / min(max((frame.onset_s - state.earlier_s) * line.nominal_hz, 1), 200)
+                _MEMORY_CYCLES / min(max((frame.onset_s - state.earlier_s) * line.nominal_hz, 1), _MEMORY_CYCLES)
             )
             if state.memory.since_earlier == 0:  # long ago is as good as never
                 state.memory.earlier = state.nothing
         state.first_of_disturbance, state.onset_s = not frame.follow_on, frame.onset_s
         state.steps, state.next_age_cycles, state.predictor_peak_pu = frame.steps, FIRST_LOOK_CYCLES, 0.0
         state.last_takagi[0] = state.last_takagi[1] = np.nan
+        state.transient.count, state.course.begun = 0, False
+    keep_instant(state.transient, frame)
     v1 = positive(frame.v)
     z_pu = ratio(v1, line.z1_ohm * positive(frame.i))
     remember(state.predictor, z_pu, size(v1) / line.phase_volts)

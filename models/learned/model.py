@@ -14,6 +14,7 @@ from models.bundle import Bundle
 from models.learned.beliefs import BELIEF, NETWORK_OUTPUTS, TREE_OUTPUTS, read_forest, read_network
 from models.learned.feature_set import FEATURE_SET_VERSION, FEATURES, TREND, matrix
 from models.learned.forest import Forest
+from models.learned.locator import LOCATOR_OUTPUTS, Advised
 from models.learned.logic import TUNING
 from models.learned.network import Network
 from relaying.errors import InputError
@@ -48,7 +49,7 @@ def ranged_settings(relay: Relay) -> dict[str, float]:
 class Model:
     """What one learned scheme runs."""
 
-    faults: Network | Forest
+    faults: Advised | Forest
     stress: Network | Forest
     read: Callable[[Any, Any, Any], None]
     tuning: NDArray[np.void]
@@ -81,14 +82,20 @@ def _row(values: dict[str, float], layout: np.dtype[np.void]) -> NDArray[np.void
     return np.array([numbers], layout)
 
 
+def _predictors(bundle: Bundle, scheme: str) -> tuple[Advised | Forest, Network | Forest]:
+    features, trends = FEATURES.itemsize // 4, TREND.itemsize // 4
+    if scheme == "boosted":
+        forest = Forest.from_arrays(_part(bundle, "forest.faults."), features, TREE_OUTPUTS)
+        return forest, Forest.from_arrays(_part(bundle, "forest.stress."), trends, STRESS_OUTPUTS)
+    locator = Network.from_arrays(_part(bundle, "network.locator."), features, LOCATOR_OUTPUTS)
+    network = Network.from_arrays(_part(bundle, "network.faults."), features + LOCATOR_OUTPUTS, NETWORK_OUTPUTS)
+    return Advised(locator, network), Network.from_arrays(_part(bundle, "network.stress."), trends, STRESS_OUTPUTS)
+
+
 def _build(bundle: Bundle, scheme: str) -> Model:
-    kind, prefix, outputs = (
-        (Forest, "forest", TREE_OUTPUTS) if scheme == "boosted" else (Network, "network", NETWORK_OUTPUTS)
-    )
     ranges = bundle.card["ranges"]
     return Model(
-        faults=kind.from_arrays(_part(bundle, f"{prefix}.faults."), FEATURES.itemsize // 4, outputs),
-        stress=kind.from_arrays(_part(bundle, f"{prefix}.stress."), TREND.itemsize // 4, STRESS_OUTPUTS),
+        *_predictors(bundle, scheme),
         read=read_forest if scheme == "boosted" else read_network,
         tuning=_row(bundle.card["thresholds"][scheme], TUNING),
         limits=_row(ranges["measured"], LIMITS),

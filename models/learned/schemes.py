@@ -80,13 +80,15 @@ class Hybrid(_Learned):
         return verdicts
 
 
-def with_zone1_shift(bundle: Bundle, decades: float) -> Bundle:
-    """The bundle with every zone-1 threshold raised by `decades`, to trace cover against false trips.
-
-    Its calibration no longer holds.
-    """
+def raised(bundle: Bundle, **decades: float) -> Bundle:
+    """The bundle with the named thresholds of every scheme raised by so many decades. Its bounds no longer hold."""
     thresholds = {
-        scheme: values | {name: values[name] + decades for name in ("zone1_odds", "steady_zone1_odds")}
+        scheme: values | {name: values[name] + shift for name, shift in decades.items()}
         for scheme, values in bundle.card["thresholds"].items()
     }
     return Bundle(bundle.card | {"thresholds": thresholds}, bundle.arrays, bundle.source)
+
+
+def with_zone1_shift(bundle: Bundle, decades: float) -> Bundle:
+    """The bundle with every zone-1 threshold raised by `decades`, to trace cover against false trips."""
+    return raised(bundle, zone1_odds=decades, steady_zone1_odds=decades)

@@ -1,4 +1,7 @@
-"""What each group of physics features is worth: a small network is trained without it, and scored at equal security."""
+"""What each group of physics features is worth: a small network is trained without it, and scored at equal security.
+
+It has no locator, which would bring every group back in.
+"""
 
 from typing import Any
 
@@ -26,6 +29,7 @@ _LEFT_OUT = {
     "source impedances": ("sources",),
     "load flow": ("load_flow",),
     "sequence components": ("sequences", "pattern"),
+    "transient and course": ("transient", "course"),
     "signal quality and stage": ("quality", "stage", "settling"),
 }
 
@@ -61,7 +65,7 @@ def ablate(dataset: Dataset, *, workers: int | None = None, progress: Progress =
         hidden = [column for group in groups for column in columns(group)]
         with threads(1):
             network = fit_fault_network(
-                training.features, training.targets, _EPOCHS, dataset.study.seed, silent, hidden
+                [training.features], training.targets, _EPOCHS, dataset.study.seed, silent, hidden
             )
         rows.append({"group": name} | _scores(network, test))
         progress("Leaving features out", len(rows), len(_LEFT_OUT))

@@ -1,4 +1,4 @@
-"""Setting the zone-1 thresholds and the width of the distance interval, per event, on cases unseen in training."""
+"""Setting the thresholds and the width of the distance interval, per event, on cases unseen in training."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,26 +15,26 @@ from data_gen.workers import run_jobs
 from models.bundle import Bundle
 from models.engine import measure, trace_frames
 from models.learned.model import LEARNED_SCHEMES
+from models.learned.schemes import raised
 from models.schemes import judge_of
-from models.training.bounds import cases_needed, loosest_threshold, upper_bound
 from models.training.examples import first_shards, steady_frames_of
+from models.training.thresholds import CAUTIONS, LEAST_ODDS, choose
 from relaying.progress import Progress
 from relaying.relay import Relay
 
 # No score reaches this, so with it zone 1 never trips and each verdict's margin shows the score.
 PROBING_ODDS = 1e9
-# Odds of 30 to 1 are asked for whatever the cases allow: they cannot speak for what the simulation leaves out.
-_CANDIDATES = np.round(np.arange(12.0, 1.49, -0.05), 2)
-_UNCERTIFIED_MARGIN = 0.5
 _MOST_STEADY = 30_000
 _INTERVAL_COVER = 0.9
 _POPULATION_WORDS = {
     "off_line": "waveform cases with a fault off the line",
     "no_fault": "waveform cases with no fault",
+    "swing_or_load": "waveform cases of a swing or heavy load alone",
     "phasors": "analytical cases with no fault on the line",
 }
 
-_ROW = np.dtype([("population", "U8"), ("scheme", "U8"), ("trips_at", "f8"), ("stretch", "f8")])
+_ROW = np.dtype([("population", "U13"), ("scheme", "U8"), ("trips_at", "f8", len(CAUTIONS)), ("stretch", "f8")])
+Row = tuple[str, str, Any, float]
 
 
 @dataclass
@@ -44,8 +44,9 @@ class Calibration:
     warnings: list[str]
 
 
-def _trips_at(label: Label, relay: Relay, frames: NDArray[np.void], verdicts: NDArray[np.void]) -> float:
-    """The highest threshold at which this case, which has no fault on the line, trips falsely."""
+def _trips_at(label: Label, relay: Relay, frames: NDArray[np.void], scheme: str, bundle: Bundle) -> float:
+    """The highest zone-1 threshold at which this case, which has no fault on the line, trips falsely."""
+    verdicts = judge_of(scheme)(relay, bundle).judge(frames)
     tripped = np.flatnonzero(verdicts["trip"])
     if len(tripped):
         time_s = None if frames["steady"][0] else float(frames["time_s"][tripped[0]])
@@ -55,6 +56,16 @@ def _trips_at(label: Label, relay: Relay, frames: NDArray[np.void], verdicts: ND
     return float(margins[np.abs(margins + PROBING_ODDS) < 1000].max(initial=-np.inf)) + PROBING_ODDS
 
 
+def _trips_at_each_caution(
+    label: Label, relay: Relay, frames: NDArray[np.void], scheme: str, bundles: list[Bundle]
+) -> list[float]:
+    """Nearly every case is safe with no caution at all, and is judged only once."""
+    found = [_trips_at(label, relay, frames, scheme, bundles[0])]
+    for bundle in bundles[1:]:
+        found.append(found[-1] if found[-1] < LEAST_ODDS else _trips_at(label, relay, frames, scheme, bundle))
+    return found
+
+
 def _stretch(truth_pu: float, distance_pu: float | None, interval_pu: tuple[float, float] | None) -> float:
     """By how much the interval must be scaled about the estimate to hold the truth."""
     if distance_pu is None or interval_pu is None:
@@ -62,7 +73,12 @@ def _stretch(truth_pu: float, distance_pu: float | None, interval_pu: tuple[floa
     return abs(truth_pu - distance_pu) / (abs(interval_pu[truth_pu > distance_pu] - distance_pu) + 1e-4)
 
 
-def _waveform_rows(shard: Shard, bundle: Bundle) -> Iterator[tuple[str, str, float, float]]:
+def _populations(label: Label) -> list[str]:
+    return ["off_line"] if label.fault_type else ["no_fault"] + ["swing_or_load"] * (label.stress != "none")
+
+
+def _waveform_rows(shard: Shard, bundle: Bundle) -> Iterator[Row]:
+    cautious = [raised(bundle, caution=caution) for caution in CAUTIONS]
     for number, case in enumerate(shard.cases()):
         label, relay = case.label, case.relay
         if label.place == "line" and number % 4:  # a quarter is plenty for the interval
@@ -73,51 +89,25 @@ def _waveform_rows(shard: Shard, bundle: Bundle) -> Iterator[tuple[str, str, flo
                 found = trace_frames(frames, relay, scheme, bundle).decision
                 yield "line", scheme, np.nan, _stretch(label.distance_pu, found.distance_pu, found.distance_interval_pu)
             else:
-                verdicts = judge_of(scheme)(relay, bundle).judge(frames)
-                yield (
-                    "off_line" if label.fault_type else "no_fault",
-                    scheme,
-                    _trips_at(label, relay, frames, verdicts),
-                    np.nan,
-                )
+                trips_at = _trips_at_each_caution(label, relay, frames, scheme, cautious)
+                yield from ((population, scheme, trips_at, np.nan) for population in _populations(label))
 
 
-def _steady_rows(shard: Shard, bundle: Bundle) -> Iterator[tuple[str, str, float, float]]:
+def _steady_rows(shard: Shard, bundle: Bundle) -> Iterator[Row]:
     table = shard.table()
     frames = steady_frames_of(table)
+    # From phasors a backup zone trips at once, and its margin would hide zone 1's.
+    bundles = bundle, raised(bundle, caution=PROBING_ODDS)
     for row in np.flatnonzero(table["place"] != "line").tolist():
         label, relay = shard.label(table, row), shard.relay(table, row)
         for scheme in LEARNED_SCHEMES:
-            verdicts = judge_of(scheme)(relay, bundle).judge(frames[row : row + 1])
-            yield "phasors", scheme, _trips_at(label, relay, frames[row : row + 1], verdicts), np.nan
+            trips_at = max(_trips_at(label, relay, frames[row : row + 1], scheme, each) for each in bundles)
+            yield "phasors", scheme, trips_at, np.nan
 
 
 def _probe(job: tuple[Shard, bool], bundle: Bundle) -> NDArray[np.void]:
     shard, steady = job
     return np.array(list((_steady_rows if steady else _waveform_rows)(shard, bundle)), _ROW)
-
-
-def _choose(scores: dict[str, NDArray[np.float64]], goal: Training) -> tuple[float, dict[str, dict[str, Any]]]:
-    """The threshold for these populations together, and what it shows for each."""
-    rate, confidence = goal.false_trip_rate, goal.confidence
-    # A population may be too small, or trip by other elements than zone 1. The others can still be held to the rate.
-    able = [name for name, values in scores.items() if loosest_threshold([values], _CANDIDATES[:1], rate, confidence)]
-    passed = loosest_threshold([scores[name] for name in able], _CANDIDATES, rate, confidence)
-    # For the rest, stay clear of every false trip that a threshold can prevent.
-    seen = [values[np.isfinite(values)].max(initial=0.0) for name, values in scores.items() if name not in able]
-    cautious = [float(highest) + _UNCERTIFIED_MARGIN for highest in seen]
-    threshold = round(max([passed or _CANDIDATES[0], *cautious]), 2)
-    shown = {}
-    for population, values in scores.items():
-        false_trips = int((values >= threshold).sum())
-        shown[population] = {
-            "cases": len(values),
-            "false_trips": false_trips,
-            "bound": upper_bound(false_trips, len(values), confidence),
-            "certified": population in able,
-            "cases_needed": cases_needed(rate, confidence),
-        }
-    return threshold, shown
 
 
 def _warnings(bounds: dict[str, dict[str, dict[str, Any]]], goal: Training) -> list[str]:
@@ -132,14 +122,14 @@ def _warnings(bounds: dict[str, dict[str, dict[str, Any]]], goal: Training) -> l
                 )
             elif shown["bound"] > goal.false_trip_rate:
                 sentences.append(
-                    f"{scheme} does not show {aim}: {shown['false_trips']} of {cases} trip whatever the zone-1 "
-                    f"threshold, which bounds the rate at {shown['bound']:.3%}. Train on more cases."
+                    f"{scheme} does not show {aim}: {shown['false_trips']} of {cases} trip whatever the "
+                    f"thresholds, which bounds the rate at {shown['bound']:.3%}. Train on more cases."
                 )
     return list(dict.fromkeys(sentences))
 
 
 def calibrate(dataset: Dataset, probing: Bundle, workers: int | None, progress: Progress) -> Calibration:
-    """`probing` is the trained bundle with `PROBING_ODDS` for thresholds and unscaled intervals."""
+    """`probing` is the trained bundle with `PROBING_ODDS` for thresholds, no caution and unscaled intervals."""
     jobs = [(shard, False) for shard in dataset.shards("waveform", "calibration")]
     jobs += [(shard, True) for shard in first_shards(dataset.shards("analytical", "calibration"), _MOST_STEADY)]
     parts = [np.empty(0, _ROW)]
@@ -151,10 +141,15 @@ def calibrate(dataset: Dataset, probing: Bundle, workers: int | None, progress: 
     for scheme in LEARNED_SCHEMES:
         own = rows[rows["scheme"] == scheme]
         scores = {name: own["trips_at"][own["population"] == name] for name in _POPULATION_WORDS}
-        steady_odds, steady_bounds = _choose({"phasors": scores.pop("phasors")}, goal)
-        odds, waveform_bounds = _choose(scores, goal)
+        steady_odds, _, steady_bounds = choose({"phasors": scores.pop("phasors")}, goal)
+        odds, caution, waveform_bounds = choose(scores, goal)
         stretches = own["stretch"][np.isfinite(own["stretch"])]
         scale = float(np.quantile(stretches, _INTERVAL_COVER, method="higher")) if len(stretches) >= 20 else 1.0
-        thresholds[scheme] = {"zone1_odds": odds, "steady_zone1_odds": steady_odds, "interval_scale": round(scale, 3)}
+        thresholds[scheme] = {
+            "zone1_odds": odds,
+            "steady_zone1_odds": steady_odds,
+            "caution": caution,
+            "interval_scale": round(scale, 3),
+        }
         bounds[scheme] = waveform_bounds | steady_bounds
     return Calibration(thresholds, bounds, _warnings(bounds, goal))

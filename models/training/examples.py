@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -15,11 +16,12 @@ from data_gen.shards import Columns
 from data_gen.workers import run_jobs
 from models.engine import measure
 from models.learned.beliefs import SECURITY_WEIGHT, SINGLE_PHASE, THREE_PHASE, TWO_PHASE, TWO_PHASE_GROUND
-from models.learned.feature_set import TREND, matrix
+from models.learned.feature_set import FEATURES, TREND, matrix
 from models.learned.line import LINE, complete, line_of
 from models.learned.looks import ANCHORED_CYCLES, Observer
 from models.learned.model import ranged_settings
 from models.learned.trend import TrendWatcher
+from models.training.telling import CAPACITOR_HIDDEN_WEIGHT, as_told, blurred
 from relaying.decision import EVENTS, FaultType
 from relaying.measuring.frames import STEADY_AGE_CYCLES
 from relaying.measuring.front_end import least_amperes, least_amperes_of, steady_frames
@@ -28,10 +30,12 @@ from relaying.relay import Relay
 
 NO_FAULT, BEHIND, ON_LINE, BEYOND = range(4)
 # Bounds on memory and time. Beyond them, looks are thinned at random; neighbouring looks differ little.
-_MOST_LOOKS = 4_000_000
+_MOST_LOOKS = 3_600_000
 _LOOKS_PER_CASE = 27
-_MOST_STEADY = 1_500_000
+_MOST_STEADY = 500_000
 _LATE_SHARE = 0.3
+# In a swing, under load or after switching, the looks at one case do differ, and such cases are few.
+_UNSETTLED_EXTRA = 2.0
 _TRENDS_PER_CASE = 8
 
 TARGET = np.dtype(
@@ -45,6 +49,7 @@ TARGET = np.dtype(
         ("resistance_ohm", "f4"),
         ("age_cycles", "f4"),
         ("source_ratio", "f4"),
+        ("weight", "f4"),  # less than 1 for what training is shown more often than the study draws it
     ]
 )
 
@@ -72,10 +77,14 @@ def _place(place: Place | None, forward: bool) -> int:
     return NO_FAULT if place is None else ON_LINE if place == "line" else BEYOND if forward else BEHIND
 
 
+def _is_plain(label: Label) -> bool:
+    return label.stress == "none" and math.isnan(label.switching_s)
+
+
 def _target(label: Label) -> tuple[Any, ...]:
-    case, plain = zlib.crc32(label.case.encode()), label.stress == "none" and math.isnan(label.switching_s)
+    case, plain = zlib.crc32(label.case.encode()), _is_plain(label)
     place, kind = _place(label.place, label.forward), _kind(label.fault_type)
-    return case, place, kind, plain, False, label.seen_pu, label.resistance_ohm, 0.0, 0.0
+    return case, place, kind, plain, False, label.seen_pu, label.resistance_ohm, 0.0, 0.0, 1.0
 
 
 def _faulted(label: Label, times_s: NDArray[np.float64], cycle_s: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -88,26 +97,23 @@ def _faulted(label: Label, times_s: NDArray[np.float64], cycle_s: float) -> tupl
     return on, ~unclear
 
 
-def _as_users_set_it(relay: Relay, random: np.random.Generator) -> Relay:
-    """A relay file that does not say is taken to have a CVT, so that setting must not be trusted to mean one."""
-    forgotten = relay.voltage_transformer == "magnetic" and random.random() < 0.2
-    return relay.model_copy(update={"voltage_transformer": "capacitive"}) if forgotten else relay
-
-
-def _case_examples(case: Case, share: float) -> Examples:
+def _case_examples(case: Case, share: float, own_relay: bool) -> Examples:
     label, row = case.label, _target(case.label)
     random = np.random.default_rng(row[0])
-    relay = _as_users_set_it(case.relay, random)
+    relay = as_told(case.relay, own_relay, random)
     frames, lines, cycle_s = measure(case.record, relay), line_of(relay), 1 / relay.frequency_hz
     looks, features = Observer(lines).observe(frames)
     times_s = frames["time_s"][looks["frame"]]
     targets = np.full(len(looks), np.array(row, TARGET))
     targets["age_cycles"], targets["source_ratio"] = frames["age_cycles"][looks["frame"]], looks["source_ratio"]
+    if label.series_capacitor and not relay.line.series_capacitor_ohm:
+        targets["weight"] = CAPACITOR_HIDDEN_WEIGHT
     targets["plain"] &= frames["steps"][looks["frame"]] == 1
     on, clear = _faulted(label, times_s, cycle_s)
     targets["place"][~on] = NO_FAULT
     targets["kind"][times_s >= label.evolves_s] = _kind(label.evolved_type)
     chances = share * np.where(targets["age_cycles"] > ANCHORED_CYCLES, _LATE_SHARE, 1.0)
+    chances *= 1.0 if _is_plain(label) else _UNSETTLED_EXTRA
     kept = clear & (random.random(len(looks)) < chances)
     # One settled look is shown as bare phasors instead. Analytical cases have no series capacitor, second circuit or
     # converter, and phasors from a real line do.
@@ -123,7 +129,7 @@ def _case_examples(case: Case, share: float) -> Examples:
     sound = np.flatnonzero(~_faulted(label, frames["time_s"][rows], cycle_s)[0])
     sound = random.permutation(sound)[:_TRENDS_PER_CASE]
     stress = np.full(len(sound), EVENTS.index(label.stress), np.int8)
-    spans = {name: (value, value) for name, value in ranged_settings(relay).items()}
+    spans = {name: (value, value) for name, value in ranged_settings(case.relay).items()}
     return Examples(
         matrix(features)[kept].astype(np.float16),
         targets[kept],
@@ -141,48 +147,57 @@ def steady_frames_of(table: Columns) -> NDArray[np.void]:
 
 def _steady_lines(table: Columns) -> NDArray[np.void]:
     lines = np.zeros(len(table["kv"]), LINE)
-    for name in ("length_km", "z1_ohm", "z0_ohm", "remote_z1_ohm", "remote_z0_ohm"):
+    for name in ("length_km", "z1_ohm", "z0_ohm"):
         lines[name] = table[name]
     lines["phase_volts"], lines["nominal_hz"] = table["kv"] * 1e3 / 3**0.5, table["frequency_hz"]
     lines["least_amperes"] = least_amperes_of(lines["phase_volts"], lines["z1_ohm"])
     # Settled phasors are the same through any voltage transformer, and have no DC offset to mimic.
     lines["cvt"], lines["mimic"], lines["capacitor_position_pu"] = np.arange(len(lines)) % 2, 1j, np.nan
+    random = np.random.default_rng(zlib.crc32(table["z1_ohm"][:8].tobytes()))
+    lines["remote_z1_ohm"], lines["remote_z0_ohm"] = blurred(table["remote_z1_ohm"], table["remote_z0_ohm"], random)
     complete(lines)
     return lines
 
 
+def steady_looks(table: Columns, own_relay: Relay | None) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """A `LOOK` and a row of `FEATURES` for each case of a table of phasors."""
+    return Observer(line_of(own_relay) if own_relay else _steady_lines(table)).observe(steady_frames_of(table))
+
+
 def _steady_examples(shard: Shard) -> Examples:
     table = shard.table()
-    frames = steady_frames_of(table)
-    looks, features = Observer(line_of(shard.own_relay) if shard.own_relay else _steady_lines(table)).observe(frames)
-    targets = np.zeros(len(frames), TARGET)
-    targets["case"] = zlib.crc32(shard.path.name.encode()) // 2 + np.arange(len(frames))
+    looks, features = steady_looks(table, shard.own_relay)
+    targets = np.zeros(len(looks), TARGET)
+    targets["case"] = zlib.crc32(shard.path.name.encode()) // 2 + np.arange(len(looks))
     targets["place"] = list(map(_place, table["place"], table["forward"]))
     targets["kind"], targets["plain"] = list(map(_kind, table["fault_type"])), table["stress"] == "none"
     targets["seen_pu"], targets["resistance_ohm"] = table["seen_pu"], table["resistance_ohm"]
-    targets["steady"], targets["age_cycles"] = True, frames["age_cycles"]
+    targets["steady"], targets["age_cycles"], targets["weight"] = True, STEADY_AGE_CYCLES, 1.0
     targets["source_ratio"] = looks["source_ratio"]
     no_trends = np.empty((0, TREND.itemsize // 4), np.float16)
     return Examples(matrix(features).astype(np.float16), targets, no_trends, np.empty(0, np.int8))
 
 
-def _joined(parts: list[Examples]) -> Examples:
+def _joined(parts: Iterable[Examples]) -> Examples:
+    """The features grow in one buffer as the parts come: kept until the end, the parts would double the memory."""
     settings: dict[str, tuple[float, float]] = {}
+    features, rest = bytearray(), []
     for part in parts:
+        features += part.features.tobytes()
+        rest.append((part.targets, part.trends, part.stress))
         for name, (low, high) in part.settings.items():
             lowest, highest = settings.get(name, (low, high))
             settings[name] = min(low, lowest), max(high, highest)
-    arrays = [
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("features", "targets", "trends", "stress")
-    ]
-    return Examples(arrays[0], arrays[1], arrays[2], arrays[3], settings)
+    targets, trends, stress = (np.concatenate(arrays) for arrays in zip(*rest, strict=True))
+    looks = np.frombuffer(features, np.float16).reshape(-1, FEATURES.itemsize // 4)
+    return Examples(looks, targets, trends, stress, settings)
 
 
 def _shard_examples(job: tuple[int, Shard, bool], share: float) -> tuple[int, Examples]:
     number, shard, steady = job
-    return number, _steady_examples(shard) if steady else _joined(
-        [_case_examples(case, share) for case in shard.cases()]
-    )
+    if steady:
+        return number, _steady_examples(shard)
+    return number, _joined([_case_examples(case, share, shard.own_relay is not None) for case in shard.cases()])
 
 
 def first_shards(shards: list[Shard], cases: int) -> list[Shard]:
@@ -198,18 +213,25 @@ def collect(
     steady = first_shards(dataset.shards("analytical", split), most_cases or _MOST_STEADY)
     share = min(1.0, _MOST_LOOKS / (_LOOKS_PER_CASE * sum(shard.count for shard in waveforms) + 1))
     jobs = [(number, shard, number >= len(waveforms)) for number, shard in enumerate(waveforms + steady)]
-    parts = {}
-    for number, part in run_jobs(partial(_shard_examples, share=share), jobs, workers):
-        parts[number] = part
-        progress(f"Measuring {split} cases", len(parts), len(jobs))
-    return _joined([parts[number] for number in sorted(parts)])
+
+    def in_order() -> Iterator[Examples]:
+        early, due = {}, 0
+        for number, part in run_jobs(partial(_shard_examples, share=share), jobs, workers):
+            early[number] = part
+            while due in early:
+                yield early.pop(due)
+                due += 1
+                progress(f"Measuring {split} cases", due, len(jobs))
+
+    return _joined(in_order())
+
+
+def score_weights(on_line: NDArray[np.bool_], seen_pu: NDArray[np.floating]) -> NDArray[np.float64]:
+    """Faults at the line's very end cannot be told from those just beyond, and zone 1 need not see them."""
+    return np.where(on_line, np.where(seen_pu > 0.86, 0.05, 1.0), SECURITY_WEIGHT)
 
 
 def score_targets(targets: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-    """What the on-line score should say, and each example's weight.
-
-    Faults at the line's very end cannot be told from those just beyond it and zone 1 need not see them, so they
-    count for little.
-    """
+    """What the on-line score should say, and each example's weight."""
     on_line = targets["place"] == ON_LINE
-    return on_line, np.where(on_line, np.where(targets["seen_pu"] > 0.86, 0.05, 1.0), SECURITY_WEIGHT)
+    return on_line, score_weights(on_line, targets["seen_pu"]) * targets["weight"]

@@ -4,6 +4,8 @@ For the same time on a processor it covers about one fault in a hundred more tha
 works in bfloat16, which most processors only emulate.
 """
 
+from multiprocessing.pool import ThreadPool
+
 import torch
 from torch import Tensor
 
@@ -28,9 +30,12 @@ class Muon:
         self._pairs = [(matrix, torch.zeros_like(matrix)) for matrix in matrices]
         self._weight_decay = weight_decay
 
-    def step(self, rate: float) -> None:
+    def _step_one(self, matrix: Tensor, momentum: Tensor, rate: float) -> None:
+        assert matrix.grad is not None
         with torch.no_grad():
-            for matrix, momentum in self._pairs:
-                momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
-                matrix.mul_(1 - rate * self._weight_decay)
-                matrix.add_(_orthogonal(matrix.grad.lerp(momentum, _MOMENTUM)), alpha=-rate)
+            momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+            matrix.mul_(1 - rate * self._weight_decay)
+            matrix.add_(_orthogonal(matrix.grad.lerp(momentum, _MOMENTUM)), alpha=-rate)
+
+    def step(self, rate: float, pool: ThreadPool) -> None:
+        pool.starmap(self._step_one, [(*pair, rate) for pair in self._pairs], chunksize=1)

@@ -8,22 +8,28 @@ from typing import Any
 import joblib
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from data_gen.dataset import Dataset
+from data_gen.study import Study
 from models.bundle import FORMAT_VERSION, Bundle
 from models.learned.feature_set import FEATURE_SET_VERSION, FEATURES
+from models.learned.locator import opinion
 from models.learned.model import LEARNED_SCHEMES
+from models.learned.network import Network
 from models.published.tuning import tune_baselines
 from models.training.calibration import PROBING_ODDS, calibrate
 from models.training.examples import BEYOND, ON_LINE, Examples, collect
 from models.training.fit_forest import fit_fault_forest, fit_stress_forest
+from models.training.fit_locator import fit_locator
 from models.training.fit_network import fit_fault_network, fit_stress_network
 from relaying.errors import InputError
 from relaying.progress import Progress, silent
 
 _FEWEST_CASES = 20
-_MANY_LOOKS = 1_000_000
+_LESSONS_PER_LOOK = 3
+_LOOKS_AT_ONCE = 50_000
 
 
 @contextmanager
@@ -57,7 +63,7 @@ def _measured_limits(examples: Examples) -> dict[str, float]:
     targets = examples.targets
     plain = targets["plain"] & (targets["place"] == ON_LINE) & (targets["age_cycles"] >= 2)
     plain = plain if plain.any() else targets["place"] == ON_LINE
-    features = examples.features[plain][:300_000].astype(np.float32).view(FEATURES)[:, 0]
+    features = examples.features[np.flatnonzero(plain)[:300_000]].astype(np.float32).view(FEATURES)[:, 0]
     low_pu, high_pu = np.quantile(features["load_flow"]["voltage"], [0.0005, 0.9995])
     return {
         "lowest_voltage_pu": round(0.9 * float(low_pu), 3),
@@ -67,37 +73,40 @@ def _measured_limits(examples: Examples) -> dict[str, float]:
     }
 
 
-def _fit(examples: Examples, epochs: int, seed: int, workers: int, progress: Progress) -> dict[str, Any]:
-    """The network and the trees train side by side.
+def _opinions(features: NDArray[np.float16], locator: Network) -> NDArray[np.float16]:
+    pieces = np.array_split(features, len(features) // _LOOKS_AT_ONCE + 1)
+    return np.concatenate([opinion(locator, piece.astype(np.float32)).astype(np.float16) for piece in pieces])
 
-    Each takes several threads only if it has cores and work for them: OpenMP's threads spin while they wait for one
-    another, which on a busy machine costs a hundred times what they gain.
-    """
+
+def _fit(examples: Examples, study: Study, workers: int, progress: Progress) -> dict[str, Any]:
+    """The trees grow while the locator trains, and then the network has two cores."""
     # Without a case of steady flow, the one neutral row teaches that nothing is a swing.
     trends = np.vstack([examples.trends, np.zeros((1, examples.trends.shape[1]), np.float16)])
-    stress = np.append(examples.stress, np.int8(0))
-    count = min(max(workers // 3, 1), 4) if len(examples.targets) > _MANY_LOOKS else 1
+    stress, seed = np.append(examples.stress, np.int8(0)), study.seed
 
     def forests() -> dict[str, Any]:
-        with threadpool_limits(count, "openmp"):
+        with threadpool_limits(1, "openmp"):
             faults = fit_fault_forest(examples.features, examples.targets, seed, progress)
             return {"forest.faults": faults, "forest.stress": fit_stress_forest(trends, stress, seed)}
 
-    with threads(count), ThreadPool(1) as pool:  # its thread is a daemon, so Ctrl-C need not wait for it
+    with threads(1), ThreadPool(1) as pool:  # its thread is a daemon, so Ctrl-C need not wait for it
         grown = pool.apply_async(forests)
         if workers == 1:
             grown.wait()
-        parts = {
-            "network.faults": fit_fault_network(examples.features, examples.targets, epochs, seed, progress),
-            "network.stress": fit_stress_network(trends, stress, seed),
-        } | grown.get()
+        locator = fit_locator(study, _LESSONS_PER_LOOK * len(examples.targets), progress)
+        parts = {"network.locator": locator, "network.stress": fit_stress_network(trends, stress, seed)}
+        features = [examples.features, _opinions(examples.features, locator)]
+        network = fit_fault_network(
+            features, examples.targets, study.training.epochs, seed, progress, threads=min(workers, 2)
+        )
+        parts |= {"network.faults": network} | grown.get()
     return {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.to_arrays().items()}
 
 
 def probing_bundle(dataset: Dataset, examples: Examples, arrays: dict[str, Any], baselines: dict[str, Any]) -> Bundle:
     """The fitted bundle before calibration: its zone 1 never trips."""
     study = dataset.study
-    probing = {"zone1_odds": PROBING_ODDS, "steady_zone1_odds": PROBING_ODDS, "interval_scale": 1.0}
+    probing = {"zone1_odds": PROBING_ODDS, "steady_zone1_odds": PROBING_ODDS, "caution": 0.0, "interval_scale": 1.0}
     settings = {name: [round(value, 4) for value in span] for name, span in examples.settings.items()}
     card = {
         "format_version": FORMAT_VERSION,
@@ -122,9 +131,8 @@ def calibrated(dataset: Dataset, probing: Bundle, workers: int | None, progress:
 
 def train(dataset: Dataset, *, workers: int | None = None, progress: Progress = silent) -> Bundle:
     """Train the learned schemes, tune the baselines on the same cases, and calibrate to the study's false-trip rate."""
-    study = dataset.study
     examples = training_examples(dataset, workers, progress)
-    arrays = _fit(examples, study.training.epochs, study.seed, workers or joblib.cpu_count(), progress)
+    arrays = _fit(examples, dataset.study, workers or joblib.cpu_count(), progress)
     probing = probing_bundle(dataset, examples, arrays, tune_baselines(dataset, progress))
     del examples
     return calibrated(dataset, probing, workers, progress)

@@ -12,13 +12,13 @@ def test_a_saved_bundle_reads_back_the_same(tmp_path):
     assert load_bundle(tmp_path / "copy.zwm").identity == load_bundle().identity
 
 
-def test_the_shipped_bundle_is_small_plain_and_certified():
+def test_the_shipped_bundle_is_small_plain_and_bounded_at_one_false_trip_in_a_thousand():
     assert SHIPPED.stat().st_size < 3e6
     with zipfile.ZipFile(SHIPPED) as archive:
         assert all(name.endswith((".npy", ".json")) for name in archive.namelist())
-    for shown in load_bundle().card["calibration"]["hybrid"].values():
-        assert shown["certified"]
-        assert shown["bound"] <= 0.001
+    bounds = {name: shown["bound"] for name, shown in load_bundle().card["calibration"]["hybrid"].items()}
+    assert set(bounds) == {"off_line", "no_fault", "swing_or_load", "phasors"}
+    assert max(bounds.values()) <= 0.001
 
 
 @pytest.mark.parametrize("content", [b"", b"not a zip", SHIPPED.read_bytes()[:50_000]], ids=["empty", "text", "cut"])

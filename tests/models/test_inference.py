@@ -7,22 +7,23 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 
 from models.learned.forest import Forest
 from models.learned.network import Network
-from models.training import fit_forest, fit_network
+from models.training import fit_forest
+from models.training.descent import Scaling, export, perceptron
 
 RANDOM = np.random.default_rng(1)
 ROWS = RANDOM.standard_normal((1500, 11)).astype(np.float32)
+PLAIN = Scaling(np.ones(11, bool), np.zeros(11), np.ones(11))
 
 
 def test_the_network_matches_torch():
-    torch.manual_seed(0)
-    module = fit_network.perceptron([11, 37, 18, 5])
-    mean, scale = RANDOM.standard_normal(11), RANDOM.uniform(0.5, 2, 11)
-    expected = module(torch.from_numpy((ROWS - mean) * scale).float()).detach().numpy()
-    np.testing.assert_allclose(fit_network.export(module, mean, scale)(ROWS), expected, atol=1e-5)
+    module, used = perceptron([10, 37, 18, 5]), np.arange(11) != 3
+    mean, scale = RANDOM.standard_normal(10), RANDOM.uniform(0.5, 2, 10)
+    expected = module(torch.from_numpy((ROWS[:, used] - mean) * scale).float()).detach().numpy()
+    np.testing.assert_allclose(export(module, Scaling(used, mean, scale))(ROWS), expected, atol=1e-5)
 
 
 def test_a_row_gets_the_same_outputs_alone_as_in_a_batch():
-    network = fit_network.export(fit_network.perceptron([11, 37, 5]), np.zeros(11), np.ones(11))
+    network = export(perceptron([11, 37, 5]), PLAIN)
     np.testing.assert_array_equal(network(ROWS)[7], network(ROWS[7:8])[0])
 
 
@@ -57,7 +58,7 @@ def test_a_forest_that_points_astray_is_refused(estimators, name, value):
 
 
 def test_a_network_of_the_wrong_shape_is_refused():
-    arrays = fit_network.export(fit_network.perceptron([11, 8, 5]), np.zeros(11), np.ones(11)).to_arrays()
+    arrays = export(perceptron([11, 8, 5]), PLAIN).to_arrays()
     with pytest.raises(ValueError, match="features"):
         Network.from_arrays(arrays, 12, 5)
     with pytest.raises(ValueError, match="weights"):
