@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relaying.compiled import entry_point, kernel
-from relaying.loops import A, Phasors
+from relaying.loops import TURN, Phasors
 
 Triple = tuple[complex, complex, complex]
 
-_TURNS = (1 + 0j, A, A * A)
 # The phase about which each fault type is symmetrical: the faulted one of one, the sound one of two.
 _SPECIAL_PHASE = (0, 1, 2, 2, 0, 1, 2, 0, 1, 0)
 
@@ -65,7 +64,7 @@ def fault_currents(
         i0, i2 = i1 * (share - 1), -i1 * share
     else:
         i0, i1, i2 = 0j, prefault_v / (z1_ohm + fault_ohm), 0j
-    turn = _TURNS[_SPECIAL_PHASE[fault_type]]
+    turn = TURN[-_SPECIAL_PHASE[fault_type] % 3]
     return i0 * turn.conjugate(), i1, i2 * turn
 
 
@@ -73,8 +72,8 @@ def fault_currents(
 def _phases(zero: complex, positive: complex, negative: complex) -> Triple:
     return (
         zero + positive + negative,
-        zero + positive * _TURNS[2] + negative * A,
-        zero + positive * A + negative * _TURNS[2],
+        zero + positive * TURN[1] + negative * TURN[2],
+        zero + positive * TURN[2] + negative * TURN[1],
     )
 
 
@@ -157,7 +156,7 @@ def _solve(kinds: NDArray[np.int64], faults: NDArray[np.float64], systems: Phaso
 def _across_line(bus_v: Triple, source: Triple, line: tuple[complex, complex], beyond: bool) -> tuple[Triple, Triple]:
     """The relay's phasors, given the voltage at one end of the sound line and the source at its other end."""
     v0 = (bus_v[0] + bus_v[1] + bus_v[2]) / 3
-    v1 = (bus_v[0] + bus_v[1] * A + bus_v[2] * _TURNS[2]) / 3
+    v1 = (bus_v[0] + bus_v[1] * TURN[2] + bus_v[2] * TURN[1]) / 3
     v2 = bus_v[0] - v0 - v1
     i0, i1, i2 = v0 / (source[2] + line[1]), (v1 - source[0]) / (source[1] + line[0]), v2 / (source[1] + line[0])
     if beyond:

@@ -5,6 +5,7 @@ import numpy as np
 from models.conventional.direction import direction_of
 from models.elements import Note
 from models.learned.looks import ANCHORED_CYCLES
+from models.learned.quantities import was_idle
 from models.verdicts import FAULT, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, SWING
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.measuring.frames import negative, positive, ratio, size, zero
@@ -25,7 +26,7 @@ GUARDS = np.dtype(
 def _reference_note(line: Struct, limits: Struct, frame: Struct) -> int:
     voltage_pu = size(positive(frame.v_pre)) / line.phase_volts
     # A swing or a heavy load explains a low voltage; with little current flowing, nothing that was trained on does.
-    idle = size(positive(frame.i_pre)) < 10 * line.least_amperes
+    idle = was_idle(line, frame)
     if idle and voltage_pu < _DEAD_PU:
         return Note.NO_REFERENCE.value
     strange = voltage_pu > limits.highest_voltage_pu or (idle and voltage_pu < limits.lowest_voltage_pu)

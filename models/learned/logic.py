@@ -93,13 +93,18 @@ def _pick_up(state: Struct, frame: Struct, zone: int) -> None:
 
 
 @kernel
+def _at_line_angle(line: Struct, frame: Struct) -> bool:
+    seen_pu = ratio(positive(frame.v), line.z1_ohm * positive(frame.i))
+    return bool(abs(seen_pu.imag) < _BOLTED_RAD * seen_pu.real)
+
+
+@kernel
 def _follow_zones(state: Struct, line: Struct, frame: Struct, allowed: bool, calm: bool) -> None:
     belief, anchored = state.belief, frame.age_cycles <= ANCHORED_CYCLES
     needed = 0.95 if not anchored else 0.8 if frame.follow_on else 0.5
     odds = np.log10((belief.forward + 1e-9) / (max(1 - belief.forward, 0.0) + 1e-9))
     # Phasors are said to last, and no load lasts at a line's own angle.
-    seen_pu = ratio(positive(frame.v), line.z1_ohm * positive(frame.i))
-    bolted = frame.steady and belief.kind == THREE_PHASE and abs(seen_pu.imag) < _BOLTED_RAD * seen_pu.real
+    bolted = frame.steady and belief.kind == THREE_PHASE and _at_line_angle(line, frame)
     odds = min(max(odds + _BOLTED_DECADES * bolted, _LEAST_ODDS), _MOST_ODDS)
     for zone in range(1, 3):
         if state.picked_up[zone]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from models.learned.course import COURSE, put_course
 from models.learned.feature_set import FEATURES
 from models.learned.loop_features import GROUND, PAIR, put_loop
-from models.learned.quantities import QUANTITIES, derive
+from models.learned.quantities import QUANTITIES, derive, was_idle
 from models.learned.scales import level, put_angle, put_parts, soft
 from models.learned.transient import TRANSIENT, keep_instant, put_transient
 from models.learned.trim import TRIMMED, put_trim
@@ -191,7 +191,7 @@ def _look(state: Struct, line: Struct, frame: Struct, look: Struct, features: St
     _put_memory(features, state, frame)
     look.grown = features.sequences.drop2 > state.memory.latest.drop2 + 0.18
     lately = state.memory.since_earlier > np.log(_MEMORY_CYCLES / _LATELY_CYCLES)
-    look.perhaps_reclosed = lately and size(positive(frame.i_pre)) < 10 * line.least_amperes
+    look.perhaps_reclosed = lately and was_idle(line, frame)
     look.calm, look.changed = now.calm, False
     for phase in range(3):
         look.changed |= size(now.di[phase]) > 0.5 * line.least_amperes or size(now.dv[phase]) > 0.01 * line.phase_volts

@@ -35,6 +35,12 @@ def between(phases: Struct, pair: int) -> complex:
 
 
 @kernel
+def was_idle(line: Struct, frame: Struct) -> bool:
+    """Whether the line carried little more than its charging current before the disturbance."""
+    return bool(size(positive(frame.i_pre)) < 10 * line.least_amperes)
+
+
+@kernel
 def _superimpose(now: Struct, line: Struct, frame: Struct) -> None:
     cycles = (frame.time_s - frame.began_s) * frame.frequency_hz
     drift_volts = size(frame.v1_drift) + size(now.z1_ohm * frame.i1_drift)
