@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo install test lint lock
+.PHONY: demo install test lint kernels lock
 
 demo: $(INSTALLED)
 	$(BIN)/zonewise demo
@@ -25,8 +25,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 # Kernels are compiled first, so that pytest's workers do not each compile them all.
-test: lint
+kernels: $(INSTALLED)
 	$(BIN)/python -m zonewise.warm_up
+
+test: lint kernels
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile --durations 10
 
 # Pins what is installed. A local tag such as +cpu is dropped, so that any build of that version will do.
