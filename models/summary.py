@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from models.verdicts import FAULT, VERDICT
 from relaying.compiled import Struct, entry_point, kernel
-from relaying.structs import blank
+from relaying.structs import blank, unfilled
 
 # Verdicts of a fault that are this far apart belong to two faults.
 FAULT_GAP_CYCLES = 2.0
@@ -94,7 +94,8 @@ def _thin(states: Struct, frames: Struct, verdicts: Struct, changes: Struct) -> 
         state.notes |= verdict.notes
         shown = verdict.event + 8 * verdict.zone + 32 * verdict.trip + 128 * verdict.open_poles
         shown += 512 * verdict.out_of_step + 1024 * (verdict.direction % 3) + 4096 * (verdict.fault_type + 1)
-        state.latest.time_s, state.latest.verdict = frame.time_s, verdict
+        if shown != state.shown or row == len(frames) - 1:
+            state.latest.time_s, state.latest.verdict = frame.time_s, verdict
         if shown != state.shown:
             state.shown = shown
             changes[count] = state.latest
@@ -119,7 +120,7 @@ class Summary:
 
     def changes(self, frames: NDArray[np.void], verdicts: NDArray[np.void]) -> NDArray[np.void]:
         """A `CHANGE` for each verdict that says something new."""
-        changes = blank(len(frames), CHANGE)
+        changes = unfilled(len(frames), CHANGE)
         return changes[: _thin(self._state, frames, verdicts, changes)]
 
     def so_far(self) -> tuple[NDArray[np.void], int]:

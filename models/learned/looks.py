@@ -18,7 +18,7 @@ from models.published.predictor import PREDICTOR, prediction_error_pu, remember
 from relaying.compiled import Struct, entry_point, kernel
 from relaying.loops import TURN
 from relaying.measuring.frames import negative, positive, ratio, size, zero
-from relaying.structs import blank
+from relaying.structs import blank, unfilled
 
 FIRST_LOOK_CYCLES = 0.25
 # Up to this age a look rests on the step itself; later ones only follow what the earlier found.
@@ -47,7 +47,7 @@ _STATE = np.dtype(
         ("next_age_cycles", "f8"),
         ("last_takagi", "f8", 2),
         ("memory", FEATURES["memory"]),
-        ("nothing", FEATURES["memory"]["earlier"]),
+        ("nothing", FEATURES),  # all zero
         ("first_of_disturbance", "?"),  # the latest step was
         ("onset_s", "f8"),
         ("earlier_s", "f8"),
@@ -211,7 +211,7 @@ def _follow(state: Struct, line: Struct, frame: Struct) -> None:
                 _MEMORY_CYCLES / min(max((frame.onset_s - state.earlier_s) * line.nominal_hz, 1), _MEMORY_CYCLES)
             )
             if state.memory.since_earlier == 0:  # long ago is as good as never
-                state.memory.earlier = state.nothing
+                state.memory.earlier = state.nothing.memory.earlier
         state.first_of_disturbance, state.onset_s = not frame.follow_on, frame.onset_s
         state.steps, state.next_age_cycles, state.predictor_peak_pu = frame.steps, FIRST_LOOK_CYCLES, 0.0
         state.last_takagi[0] = state.last_takagi[1] = np.nan
@@ -242,7 +242,7 @@ def _observe(states: Struct, lines: Struct, frames: Struct, looks: Struct, featu
         line = lines[row if len(lines) > 1 else 0]
         _follow(state, line, frames[row])
         if _is_due(state, line, frames[row]):
-            looks[count].frame = row
+            looks[count].frame, features[count] = row, state.nothing
             _look(state, line, frames[row], looks[count], features[count])
             count += 1
     return count
@@ -256,6 +256,6 @@ class Observer:
 
     def observe(self, frames: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void]]:
         """A `LOOK` and a row of `FEATURES` for each frame that is due one."""
-        looks, features = blank(len(frames), LOOK), blank(len(frames), FEATURES)
+        looks, features = blank(len(frames), LOOK), unfilled(len(frames), FEATURES)
         count = _observe(self._state, self._lines, frames, looks, features)
         return looks[:count], features[:count]

@@ -38,7 +38,7 @@ FRAME = np.dtype(
         ("i_distortion", "f8"),  # the same for the current's slope, so CT saturation shows and DC offset does not
         ("v_noise", "f8"),  # the same two in the prefault reference
         ("i_noise", "f8"),
-        ("instant", "f4", (3, 3)),  # voltage, current and the current's slope over ω, since the frame before
+        ("instant", "f4", (3, 3)),  # voltage, current and its slope over ω; only for three cycles after a step
         ("began_s", "f8"),  # the disturbance's first step; NaN until there is one
         ("onset_s", "f8"),  # its latest step
         ("age_cycles", "f8"),  # since the latest step; infinite until there is one

@@ -36,7 +36,7 @@ from relaying.measuring.windows import (
     store,
 )
 from relaying.relay import Relay
-from relaying.structs import blank
+from relaying.structs import blank, unfilled
 
 FEWEST_SAMPLES_PER_CYCLE = 8
 HIGHEST_RATE_HZ = 1e8
@@ -48,6 +48,7 @@ _FRAME_STRIDE = SAMPLES_PER_CYCLE // FRAMES_PER_CYCLE
 _SHORTEST_FIT = 4
 _SMEAR = 5  # samples over which anti-alias filters spread a step; fewer are skipped while there are few
 _TRACKING_RANGE = 0.1
+_TRANSIENT_CYCLES = 3
 _GUARD = 3  # samples left out between the prefault window and a step, whose first trace may precede its detection
 
 _STATE = np.dtype(
@@ -171,8 +172,9 @@ def _estimate_since_step(state: Struct, now: int) -> None:
         frame.v_post[phase] += share * (v - frame.v_post[phase])
         frame.i_post[phase] += share * (i - frame.i_post[phase])
         frame.i_post_raw[phase] += share * (raw - frame.i_post_raw[phase])
-        for signal, first in enumerate((VOLTAGE, CURRENT, SLOPE)):
-            frame.instant[signal, phase] = instant(state.windows, first + source, now)
+        if since < _TRANSIENT_CYCLES * _CYCLE:
+            for signal, first in enumerate((VOLTAGE, CURRENT, SLOPE)):
+                frame.instant[signal, phase] = instant(state.windows, first + source, now)
     frame.v_distortion = distortion(state.windows, VOLTAGE, now, length)
     frame.i_distortion = distortion(state.windows, SLOPE, now, length)
 
@@ -352,7 +354,7 @@ class FrontEnd:
         if rows.ndim != 2 or rows.shape[1] != 6:
             raise InputError("", "samples", f"has the shape {rows.shape}", "Give a row of six values per instant.")
         _check_values(rows, "samples")
-        frames = np.empty(int((len(rows) + 4) * self._frames_per_sample) + 4, FRAME)
+        frames = unfilled(int((len(rows) + 4) * self._frames_per_sample) + 4, FRAME)
         return frames[: _feed(self._state, rows, frames)]
 
 
