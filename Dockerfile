@@ -13,7 +13,7 @@ RUN pip install /src \
 USER 10001
 WORKDIR /data
 # Compile now, so that a container on the same kind of processor is ready in seconds.
-RUN python -m serving.warm_up
+RUN python -m zonewise.warm_up
 
 EXPOSE 8021
 HEALTHCHECK --start-period=5m \

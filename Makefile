@@ -16,6 +16,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) -c requirements.lock -e ".[dev]"
 	@$(BIN)/python -m compileall -q relaying data_gen models evaluation serving zonewise
+	$(BIN)/python -m zonewise.warm_up
 	@touch $@
 
 lint: $(INSTALLED)
@@ -24,7 +25,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-# Kernels are compiled first, so that pytest's workers do not each compile them all.
+# Those that have changed since the install.
 kernels: $(INSTALLED)
 	$(BIN)/python -m zonewise.warm_up
 

@@ -1,8 +1,8 @@
 """Synthetic phasor cases: settled forward faults by the million, made while a model trains and never stored.
 
 They are the study's sites, with what disturbs a resistive fault's distance and the ΔZ model leaves out: loads at the
-buses, line charging, a second circuit or another path, unbalance, and a clock that is slightly off. Arrays of
-impedances and phasors end in the zero, positive and negative sequence.
+buses, line charging, a second circuit or another path, an inverter behind the relay, unbalance, and a clock that is
+slightly off. Arrays of impedances and phasors end in the zero, positive and negative sequence.
 """
 
 from dataclasses import replace
@@ -119,7 +119,34 @@ def _draw_beside(draw: ArrayDraw, study: Study, site: Site) -> tuple[Phasors, Ph
     return circuit_ohm * share, mutual_ohm * share
 
 
-def _draw_prefault(draw: ArrayDraw, study: Study, site: Site, uneven_pu: Value) -> tuple[Phasors, Phasors]:
+def _draw_plants(draw: ArrayDraw, study: Study, site: Site) -> tuple[Site, Value]:
+    """The site, where some have only a plant and its transformer behind the relay; and its rated current, or 0."""
+    stated = study.relay.inverter if study.relay else None
+    share = float(bool(stated and stated.end == "local")) if study.relay else study.shares.inverter_plant
+    there, grid_ohm = draw.chance(share * (not study.network)), abs(site.line.z1_ohm + site.remote.equivalent.z1_ohm)
+    base_ohm = np.maximum(grid_ohm * draw.log_uniform(2.2, 8), site.surge_ohm / draw.log_uniform(0.12, 2.5))
+    base_ohm = site.kv**2 / stated.rating_mva if stated else base_ohm
+    earthing_ohm = draw.either(0.94, draw.polar(base_ohm * draw.uniform(0.04, 0.22), draw.uniform(86.5, 89)), OPEN_OHM)
+    bus = Impedance(*np.where(there, np.broadcast_arrays(OPEN_OHM, earthing_ohm), site.local.bus_source))
+    far = Impedance(*np.where(there, OPEN_OHM, site.local.far_source))
+    local = site.local._replace(bus_source=bus, far_source=far, length_km=np.where(there, 1.0, site.local.length_km))
+    return replace(site, local=local), there * site.phase_volts / base_ohm
+
+
+def _draw_plant_response(draw: ArrayDraw, rated_a: Value, v: Phasors, i: Phasors, fall_v: Phasors) -> Phasors:
+    """What a plant adds to its current. Controls differ so much that this is nearly anything within its limit."""
+    fall_pu = abs(fall_v) / abs(v[:, 1:2])
+    wanted_a = draw.polar(rated_a * draw.uniform(0.2, 1.5), draw.uniform(-130, 30))
+    positive_a = (wanted_a - i[:, 1]) * np.minimum(fall_pu[:, 1] * draw.log_uniform(0.5, 8), 1)
+    siemens = draw.either(0.35, 0.05, draw.uniform(0.5, 4)) * rated_a / abs(v[:, 1])
+    siemens = np.minimum(siemens, draw.uniform(0.3, 1.2) * rated_a / (abs(fall_v[:, 2]) + 1))
+    negative_a = fall_v[:, 2] * draw.polar(siemens, -draw.uniform(-20, 120))
+    return (rated_a > 0)[:, None] * _sequences(0, positive_a, negative_a)
+
+
+def _draw_prefault(
+    draw: ArrayDraw, study: Study, site: Site, rated_a: Value, uneven_pu: Value
+) -> tuple[Phasors, Phasors]:
     """The relay's voltage and current. `uneven_pu` is how far the line is from being transposed."""
 
     def any_phasor(most: Value) -> Value:
@@ -132,7 +159,8 @@ def _draw_prefault(draw: ArrayDraw, study: Study, site: Site, uneven_pu: Value) 
         / path_ohm
         / (local_pu - (local_pu - remote_pu) * site.local.equivalent.z1_ohm / path_ohm)
     )
-    unbalanced = draw.chance(0.35)
+    output_a = rated_a * (draw.uniform(0.03, 0.97) * draw.either(0.07, -0.8, 1) + 1j * draw.uniform(-0.2, 0.2))
+    load_s, unbalanced = np.where(rated_a > 0, output_a / site.phase_volts, load_s), draw.chance(0.35)
     apart_pu = unbalanced * any_phasor(np.minimum(0.06 * abs(site.line.z1_ohm) / site.surge_ohm, 0.008))
     induced_pu = uneven_pu * load_s * site.line.z1_ohm
     negative_s, zero_s = (apart_pu + induced_pu * any_phasor(1.0)) / path_ohm, induced_pu * any_phasor(0.3) / path_ohm
@@ -151,7 +179,7 @@ def _draw_fault(draw: ArrayDraw, study: Study) -> tuple[Value, Value, Value]:
 
 
 def _draw_phasors(
-    draw: ArrayDraw, study: Study, site: Site, distance_pu: Value, onward: Value
+    draw: ArrayDraw, study: Study, site: Site, rated_a: Value, distance_pu: Value, onward: Value
 ) -> tuple[RelayPhasors, Value]:
     """For faults `distance_pu` along the line, and then `onward` along the next; with the reach that covers each."""
     x, remote = distance_pu[:, None], site.remote
@@ -165,30 +193,46 @@ def _draw_phasors(
     fed = np.where(off_line, rest_ohm / (at_point + stub_ohm + rest_ohm), 1)
 
     uneven_pu = draw.chance(0.25) * draw.uniform(0.005, 0.06)
-    v, i = _draw_prefault(draw, study, site, uneven_pu)
+    v, i = _draw_prefault(draw, study, site, rated_a, uneven_pu)
     onward_a = _sequences(0, draw.uniform(0, 1) * i[:, 1] + draw.uniform(-0.5, 0.5) * v[:, 1] / site.surge_ohm, 0)
     open_v = v - x * line_ohm * (i - x * charging_s / 2 * v) - stub_ohm * onward_a
     kind, ohm, phase_ohm = _draw_fault(draw, study)
-    amperes = fault_amperes(kind, ohm, phase_ohm, open_v, (at_point + stub_ohm) * fed) * fed
-    change_a = to_phases(through * amperes)
+    thevenin_ohm = (at_point + stub_ohm) * fed
+    amperes = fault_amperes(kind, ohm, phase_ohm, open_v, thevenin_ohm) * fed
+    added_a = _draw_plant_response(draw, rated_a, v, i, at_relay * amperes)
+    # The plant lifts the fault's voltage by the transfer impedance, which is the same both ways.
+    driving_v, plant = open_v + at_relay * added_a * fed, rated_a > 0
+    amperes[plant] = fault_amperes(*(each[plant] for each in (kind, ohm, phase_ohm, driving_v, thevenin_ohm)))
+    amperes[plant] *= fed[plant]
+    drawn_a = amperes + np.where(off_line, at_relay * added_a / (at_point + stub_ohm + rest_ohm), 0)
+    at_bus, _, from_bus = per_ampere(grid, 0.0)
+    change_a = to_phases(through * drawn_a + (1 - from_bus) * added_a)
     # On an untransposed line the drop differs a little from phase to phase.
     uneven_v = (uneven_pu * draw.normal(0.35) * site.line.z1_ohm)[:, None] * x * change_a
     slip = draw.polar(1.0, draw.normal(draw.log_uniform(0.02, 0.4)))[:, None]
-    fault_v, fault_i = to_phases(v - at_relay * amperes) + uneven_v, to_phases(i) + change_a
+    fault_v, fault_i = to_phases(v - at_relay * drawn_a + at_bus * added_a) + uneven_v, to_phases(i) + change_a
     weights = np.where(kind[:, None] < 3, 1, [0, 1, 0]) * fed
+    # For the reach of a fault a plant counts as the reactance that would pass its current.
+    plant_s = _sequences(0, 1, 1) * (1.2 * rated_a / (1j * site.phase_volts))[:, None]
+    through = per_ampere(grid._replace(local_ohm=1 / (1 / local_ohm + plant_s)), x)[2]
     seen_pu = 1 + abs((weights * stub_ohm).sum(axis=1) / (weights * through * line_ohm).sum(axis=1))
     return RelayPhasors(to_phases(v), to_phases(i), slip * fault_v, slip * fault_i), seen_pu
 
 
 def settled_faults(study: Study, number: int, count: int) -> Columns:
-    """Batch `number`: the relay's settings, the four phasors and `seen_pu`. Held-out cases are left out of `count`."""
+    """Batch `number`: the relay's settings, the four phasors and `seen_pu`. Held-out cases are left out of `count`.
+
+    `inverter_a` is the rated current of a plant behind the relay, if the relay is told of one.
+    """
     draw = ArrayDraw(count, study.seed, "practice", number)  # the name is part of the seed
-    site = _draw_site(draw, study)
+    site, rated_a = _draw_plants(draw, study, _draw_site(draw, study))
     on_line = draw.chance(0.5)
     distance_pu = np.where(on_line, sites.draw_line_distance_pu(draw), 1.0)
     share = sites.draw_neighbour_share(draw, abs(site.line.z1_ohm / site.remote.line.z1_ohm))
-    exact, seen_pu = _draw_phasors(draw, study, site, distance_pu, np.where(on_line | draw.chance(0.27), 0.0, share))
+    onward = np.where(on_line | draw.chance(0.27), 0.0, share)
+    exact, seen_pu = _draw_phasors(draw, study, site, rated_a, distance_pu, onward)
     columns = sites.draw_settings(draw, study, site) | {"seen_pu": np.where(on_line, distance_pu, seen_pu)}
+    columns["inverter_a"] = rated_a * draw.chance(0.8) * draw.either(0.7, 1, draw.uniform(0.9, 1.4))
     kept = ~np.broadcast_to(sites.draw_split(draw, study, site)[1], count)
     phasors = dict(zip(RelayPhasors._fields, measured(draw, study, site, exact), strict=True))
     return {name: np.broadcast_to(value, count)[kept] for name, value in columns.items()} | {

@@ -125,12 +125,21 @@ def waveform_case(study: Study, family: str, index: int) -> Case:
     """Case `index` of a family, just as a data set of this study holds it. The study's counts play no part."""
     if family not in SCENES:
         raise InputError("", "family", f"{family!r} is unknown", f"The families are {', '.join(FAMILIES)}.")
+    return _case_of(SCENES[family], study, family, index)
+
+
+def boundary_case(study: Study, index: int) -> Case:
+    """A case that no data set holds: see `Training.boundary_cases`."""
+    return _case_of(calm.boundary, study, "boundary", index)
+
+
+def _case_of(draw_scene: Callable[[Draw, Study], Scene], study: Study, family: str, index: int) -> Case:
     draw, name = Draw(study.seed, family, index), f"{family}-{index:06}"
     # The other end has its own stream, so that recording it leaves the event and the local relay as they were.
     far_draw = Draw(study.seed, family, index, "remote") if study.shares.both_ends else None
     both_ends = far_draw is not None and far_draw.chance(study.shares.both_ends)
     for _ in range(_ATTEMPTS):
-        add_oddities(scene := SCENES[family](draw, study))
+        add_oddities(scene := draw_scene(draw, study))
         if both_ends:
             start_earlier(scene, scene.record_start_s - MOST_OFFSET_CYCLES * scene.cycle_s)
         sample_rate_hz = draw_sample_rate_hz(draw, study, scene.grid.frequency_hz)

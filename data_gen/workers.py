@@ -1,19 +1,17 @@
 """Running jobs in this process, in others on this machine (joblib), or on a Dask cluster."""
 
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 
 import joblib
 
 from relaying.errors import InputError, ZonewiseError
 from relaying.kernel_cache import share_kernels
-from relaying.processes import follow_parent
+from relaying.processes import ctrl_c_held_back, follow_parent, safe_path
 
 JobT = TypeVar("JobT")
 ResultT = TypeVar("ResultT")
@@ -21,37 +19,12 @@ ResultT = TypeVar("ResultT")
 CONNECT_TIMEOUT_S = 10
 
 
-@contextmanager
-def _safe_path() -> Iterator[None]:
-    """Keep the working folder off a new process's sys.path: it may hold the user's own `models.py`."""
-    before = os.environ.get("PYTHONSAFEPATH")
-    os.environ["PYTHONSAFEPATH"] = "1"
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ["PYTHONSAFEPATH"]
-        else:
-            os.environ["PYTHONSAFEPATH"] = before
+def _start_trackers() -> None:
+    """Before Ctrl-C is held back: starting one would let it through again."""
+    if sys.platform != "win32":
+        from joblib.externals.loky.backend import resource_tracker
 
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Workers that start meanwhile inherit this, and print no traceback if Ctrl-C comes as they load their modules."""
-    if sys.platform == "win32":
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    for tracker in (resource_tracker, loky_tracker):  # starting one would lift the block
-        tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        resource_tracker.ensure_running()
 
 
 def _on_dask(work: Callable[[JobT], ResultT], jobs: Sequence[JobT], scheduler: str) -> Iterator[ResultT]:
@@ -87,13 +60,14 @@ def run_jobs(
         share_kernels()
         each_worker = {"inner_max_num_threads": 1, "initializer": follow_parent, "initargs": (os.getpid(),)}
         try:
-            with _safe_path(), joblib.parallel_config("loky", **each_worker), warnings.catch_warnings():
+            with safe_path(), joblib.parallel_config("loky", **each_worker), warnings.catch_warnings():
                 # loky replaces a worker that has idled or grown, and loses no job by it.
                 warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
                 # joblib's advice for a caller that stops early, as an interrupted one does.
                 warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
                 parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
-                with _ctrl_c_held_back():
+                _start_trackers()
+                with ctrl_c_held_back():
                     results = parallel(joblib.delayed(work)(job) for job in jobs)
                 yield from results
         except BrokenExecutor:

@@ -8,19 +8,21 @@ that it reaches. A moved file or a reworded comment therefore costs no compilati
 import atexit
 import enum
 import hashlib
+import importlib
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.core.compiler import CompileResult
+from numba.core.extending import _Intrinsic
 
 from relaying.errors import StorageError
 from relaying.files import scratch_folder, write_file
@@ -50,6 +52,11 @@ def _is_writable(folder: Path) -> bool:
             probe.write(bytes(_PROBE_BYTES))
         return True
     return False
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def share_kernels() -> bool:
@@ -107,62 +114,105 @@ def _code_parts(code: CodeType, scope: dict[str, Any], seen: set[int]) -> Iterat
             yield from _parts(value, seen)
 
 
+def _python_parts(function: Any, seen: set[int]) -> Iterator[str]:
+    code = function.__code__
+    if function.__doc__ is not None:
+        code = code.replace(co_consts=(None, *code.co_consts[1:]))
+    yield repr(function.__defaults__)
+    yield from _code_parts(code, function.__globals__, seen)
+    for cell in function.__closure__ or ():
+        yield from _parts(cell.cell_contents, seen)
+
+
 def _parts(value: Any, seen: set[int]) -> Iterator[str]:
     """All that the compiler takes from `value`, as text that is the same in every process."""
     if function := getattr(value, "py_func", None):
         if id(function) not in seen:
             seen.add(id(function))
-            code = function.__code__
-            if function.__doc__ is not None:
-                code = code.replace(co_consts=(None, *code.co_consts[1:]))
-            yield repr(function.__defaults__)
-            yield from _code_parts(code, function.__globals__, seen)
-            for cell in function.__closure__ or ():
-                yield from _parts(cell.cell_contents, seen)
+            yield repr(value.targetoptions.get("forceinline"))
+            yield from _python_parts(function, seen)
         yield f"{function.__module__}.{function.__qualname__}"
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape, value.tobytes()))
     elif isinstance(value, tuple):
         for item in value:
             yield from _parts(item, seen)
+    elif isinstance(value, _Intrinsic):
+        yield from _python_parts(value._defn, seen)
+    elif isinstance(value, FunctionType) and "<locals>" in value.__qualname__:
+        yield from _python_parts(value, seen)
     elif callable(value):
         yield repr((value.__module__, value.__name__, getattr(value, "_fields", None)))
     else:
         yield repr(value)
 
 
+class Callee(NamedTuple):
+    """An entry point that a stored one calls, and that must be loaded before it."""
+
+    module: str
+    name: str
+    arguments: tuple[Any, ...]
+
+
 class KernelCache:
     """Stands in for a numba dispatcher's cache. Each compiled signature is one file, written atomically."""
 
-    def __init__(self, dispatcher: Callable[..., Any], options: str) -> None:
+    def __init__(self, dispatcher: Any, options: str) -> None:
         self._dispatcher, self._options = dispatcher, options
+        self._names: dict[Any, str] = {}
+        self._held = ExitStack()
 
     @property
     def cache_path(self) -> str:
         return str(cache_folder())
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        machine = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple(), self._options)
-        parts = (repr(machine), repr(signature), *_parts(self._dispatcher, set()))
-        digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
-        return f"{self._dispatcher.__name__.strip('_')}-{digest}.kernel"
+    def name(self, arguments: Any) -> str:
+        """Of the code for these types of argument."""
+        if (arguments := tuple(arguments)) not in self._names:
+            processor = self._dispatcher.targetctx.codegen().magic_tuple()
+            machine = (sys.version, numba.__version__, np.__version__, processor, self._options)
+            parts = (repr(machine), repr(arguments), *_parts(self._dispatcher, set()))
+            digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
+            self._names[arguments] = f"{self._dispatcher.__name__.strip('_')}-{digest}.kernel"
+        return self._names[arguments]
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        name = self._file_name(signature, context.codegen())
+    def turn(self) -> ExitStack:
+        """Around a load and the compilation that may follow. Of several processes, one compiles and the others wait."""
+        return self._held
+
+    def _wait_for_turn(self, name: str) -> None:
+        from filelock import FileLock  # slow to import
+
+        for folder in filter(_is_writable, _folders()):
+            with suppress(OSError, NotImplementedError):
+                self._held.enter_context(FileLock(path := folder / f".{name}.lock"))
+                self._held.callback(_remove, path)
+            return
+
+    def _read(self, name: str, context: Any) -> Any:
         for folder in _folders():
             # A missing or damaged file is compiled afresh. These are our own files, so pickle is safe here.
             with suppress(Exception):
-                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
+                callees, stored = pickle.loads((folder / name).read_bytes())
+                for module, function, arguments in callees:
+                    getattr(importlib.import_module(module), function).compile(arguments)
+                return CompileResult._rebuild(context, *stored)
         return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if (found := self._read(name := self.name(signature), context)) is None:
+            self._wait_for_turn(name)
+        return found or self._read(name, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        name, content = self._file_name(signature, result.codegen), numba.core.serialize.dumps(result._reduce())
+        content = numba.core.serialize.dumps((result.library.callees, result._reduce()))
         for folder in _folders():
             try:
-                write_file(folder / name, content)
+                write_file(folder / self.name(signature), content)
                 return
             except StorageError as error:
                 _complain_once(error)

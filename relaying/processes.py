@@ -43,6 +43,41 @@ def follow_parent(parent_pid: int) -> None:
     when_parent_ends(parent_pid, partial(os._exit, 1))
 
 
+@contextmanager
+def safe_path() -> Iterator[None]:
+    """Keep the working folder off a new process's sys.path: it may hold the user's own `models.py`."""
+    before = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["PYTHONSAFEPATH"]
+        else:
+            os.environ["PYTHONSAFEPATH"] = before
+
+
+@contextmanager
+def ctrl_c_held_back() -> Iterator[None]:
+    """Workers that start meanwhile inherit this, and print no traceback if Ctrl-C comes as they load their modules."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def core_count() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def python_command(module: str, *arguments: str, following: bool = True) -> list[str]:
     """Runs `module.main()`, by default as a helper. With -P, a `models.py` in the working folder cannot hide ours."""
     follow = f"from relaying.processes import follow_parent; follow_parent({os.getpid()}); " if following else ""

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from relaying.relay import Relay
 from relaying.zones import OFF, Zone
@@ -121,7 +122,7 @@ def _zones(relay: Relay) -> Iterator[str]:
         )
     if _backs_up(second) and _backs_up(third):
         if third.reach_pu < second.reach_pu < 80:
-            default = "" if "reach_pu" in third.model_fields_set else " by default"
+            default = " by default" if third.reach_pu == type(third)().reach_pu else ""
             yield (
                 f"zone3.reach_pu is {third.reach_pu:.3g}{default}, shorter than zone 2's {second.reach_pu:.3g}."
                 ' Check that they are not exchanged; if zone 3 looks backwards, add direction = "reverse".'
@@ -133,6 +134,11 @@ def _zones(relay: Relay) -> Iterator[str]:
             )
 
 
+@lru_cache(maxsize=256)
+def _slips(relay: Relay) -> tuple[str, ...]:
+    return *_line(relay), *_ratings(relay), *_zones(relay)
+
+
 def check_relay(relay: Relay) -> list[str]:
     """Line data, ratios and zones that are valid, but unlike any real relay's."""
-    return [*_line(relay), *_ratings(relay), *_zones(relay)]
+    return list(_slips(relay))

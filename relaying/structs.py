@@ -10,6 +10,7 @@
 numba reads the layout and ignores the annotations; mypy and an editor do the reverse. A `Struct` is never instantiated.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Protocol, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -39,6 +40,8 @@ Int32 = Annotated[int, "i4"]
 Flag = Annotated[int, "u1"]  # a truth value inside an array, where numba takes no bool
 Float32 = Annotated[float, "f4"]
 Phases = Annotated[Array[complex], 3]
+# A row that is handed on as an array, by `[:]`, to an entry point that Python also calls.
+One = Annotated[Array[ItemT], 1]
 
 _CODES = {bool: "?", int: "i8", float: "f8", complex: "c16"}
 
@@ -66,3 +69,20 @@ def blank(count: int, layout: np.dtype[np.void]) -> NDArray[np.void]:
 def unfilled(count: int, layout: np.dtype[np.void]) -> NDArray[np.void]:
     """Room for rows that a kernel writes whole. Most are never used, and clearing them would flush the cache."""
     return np.frombuffer(np.empty(count * layout.itemsize, np.uint8), layout)
+
+
+def copied(rows: NDArray[np.void]) -> NDArray[np.void]:
+    """`rows.copy()`, as bytes and not field by field."""
+    return np.frombuffer(bytearray(rows.view(np.uint8)), rows.dtype)
+
+
+def joined(pieces: Sequence[NDArray[np.void]]) -> NDArray[np.void]:
+    """`np.concatenate`, likewise."""
+    layout = pieces[0].dtype
+    return pieces[0] if len(pieces) == 1 else np.concatenate([piece.view(np.uint8) for piece in pieces]).view(layout)
+
+
+def offset_of(layout: np.dtype[Any], *path: str) -> int:
+    """The byte of a row at which a field, or a field of a field, begins."""
+    field, offset = (layout.base.fields or {})[path[0]][:2]
+    return int(offset) + (offset_of(field, *path[1:]) if path[1:] else 0)

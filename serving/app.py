@@ -11,6 +11,7 @@ from serving.deciding.service import Options, Service
 from serving.intake.errors import Problem, json_response
 from serving.intake.gate import Gate
 from serving.routes import decision_routes, page_routes, status_routes, stream
+from serving.routes.at_once import AtOnce
 from serving.routes.openapi import describe_bodies
 
 _DESCRIPTION = """What a distance relay should decide for a line, and why. This is no certified trip path.
@@ -51,7 +52,7 @@ def create_app(options: Options) -> FastAPI:
     )
     routers = decision_routes.router, status_routes.router, stream.router, page_routes.router
     app.router.routes += [route for router in routers for route in router.routes]
-    app.state.service = service
+    app.state.service, app.state.at_once = service, AtOnce(service, options.api_key)
     app.add_middleware(Gate, service=service, api_key=options.api_key, direct=decision_routes.router.routes)
     describe_bodies(app, keyed=options.api_key is not None)
     return app

@@ -76,9 +76,8 @@ def _checked_options(
     from data_gen.example_fault import RELAY
     from models.bundles.registry import resolve_bundle
     from models.learned.families import LEARNED_SCHEMES, learned_judge
-    from relaying.relay import Relay
     from serving.deciding.offered import offer
-    from serving.deciding.relays import load_relays
+    from serving.deciding.relays import find_relay, load_relays
     from serving.deciding.service import Options
     from serving.monitoring.decision_log import check_writable
 
@@ -88,7 +87,7 @@ def _checked_options(
         check_writable(log)
     bundle = resolve_bundle(model)
     for scheme in LEARNED_SCHEMES:
-        learned_judge(scheme, Relay.model_validate(RELAY), bundle)
+        learned_judge(scheme, find_relay(RELAY, {}), bundle)
     return options
 
 
@@ -128,14 +127,15 @@ def server_config(
 ) -> "Config":
     from uvicorn import Config
 
-    from serving.intake.connections import CONNECTIONS_END, Connection
+    from serving.intake.connections import CONNECTIONS_END
+    from serving.intake.short_cut import ShortCut
 
     return Config(
         make_app,
         factory=True,
         workers=workers,
         backlog=_BACKLOG,
-        http=partial(Connection, timeouts=timeouts),  # type: ignore[arg-type]
+        http=partial(ShortCut, timeouts=timeouts),  # type: ignore[arg-type]
         log_config=log_config,
         access_log=False,
         proxy_headers=False,

@@ -32,12 +32,12 @@ logger = logging.getLogger("zonewise")
 # A process for each share. They have few kernels in common, and take about as long.
 _SHARES = (
     ("quadrilateral", "mho", "adaptive", "arx", "both ends"),
-    ("neural", "boosted", "hybrid", "as_set", "records", "page"),
+    ("boosted", "neural", "hybrid", "as_set", "records", "page"),
 )
 _PARTS = [part for share in _SHARES for part in share]
 
 
-def _run(parts: Iterable[str], bundle: Bundle) -> None:
+def run_parts(parts: Iterable[str], bundle: Bundle) -> None:
     for part in parts:
         if part == "records":
             files = {name: text.encode() for name, text in record_files(CLOSE_FAULT, 8, 720).items()}
@@ -70,7 +70,7 @@ class _RefuseToCompile(event.Listener):
 
 def _runs_from_cache(bundle: Bundle) -> bool:
     with suppress(_NotCached), event.install_listener("numba:compile", _RefuseToCompile()):
-        _run(_PARTS, bundle)
+        run_parts(_PARTS, bundle)
         return True
     return False
 
@@ -108,7 +108,7 @@ class WarmUp:
                 compiler.wait()
         # Whatever they failed at is compiled here, or fails here with its cause.
         if not self._stopped:
-            _run(_PARTS, bundle)
+            run_parts(_PARTS, bundle)
 
     def stop(self) -> None:
         self._stopped = True
@@ -117,7 +117,7 @@ class WarmUp:
 
 
 def main() -> None:
-    _run(sys.argv[1:] or _PARTS, load_bundle())
+    run_parts(sys.argv[1:] or _PARTS, load_bundle())
 
 
 if __name__ == "__main__":

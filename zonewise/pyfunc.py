@@ -10,7 +10,7 @@ from zonewise.packages import put_packages_first
 put_packages_first()
 
 from models.bundles.bundle import Bundle, load_bundle  # noqa: E402
-from models.engine.deciding import decide_phasors  # noqa: E402
+from models.engine.phasors import decide_phasors  # noqa: E402
 from models.settings.active import apply_settings  # noqa: E402
 from relaying.relay import Relay  # noqa: E402
 from relaying.tables import validate  # noqa: E402

@@ -1,7 +1,10 @@
 """The work of `zonewise replay`: records in, decisions out."""
 
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from models.account.events import Outcome, Refusal
 from models.both_ends.pair import Pair
 from models.both_ends.transfer_trip import DEFAULT_CHANNEL_DELAY_S, BothEnds, trace_pair
 from models.bundles.bundle import Bundle
@@ -14,7 +17,10 @@ from relaying.formats.reading import read_with_relay
 from relaying.formats.sources import RecordFiles
 from relaying.record import Record
 from relaying.relay import Relay
+from zonewise.helpers import are_worth_starting, helpers
 from zonewise.pairing import Partner, RemoteRecords
+
+_MOST_A_JOB = 16
 
 
 def parse_in_service(options: list[str] | None) -> dict[str, float] | None:
@@ -74,3 +80,31 @@ class Replay:
             replayed = replay_pair(pair, self.scheme, self.bundle, self.channel_delay_s)
         replayed.decision.warnings += [*warnings, *filter(None, [note])]
         return replayed
+
+    def outcome(self, files: RecordFiles) -> Outcome:
+        try:
+            return self.decide(files).decision
+        except InputError as error:
+            return Refusal(files.name, str(error))
+
+
+def _outcomes_in(shared: tuple[Replay, Sequence[RecordFiles]], part: slice) -> list[Outcome]:
+    how, records = shared
+    return [how.outcome(files) for files in records[part]]
+
+
+def outcomes_of(how: Replay, records: Sequence[RecordFiles], workers: int) -> Iterator[Outcome]:
+    """In order. The first is decided here, which loads the kernels; and so are more, until helpers are worth it."""
+    done, spent_s = 0, 0.0
+    while done < len(records):
+        left = len(records) - done
+        if done > 1 and are_worth_starting(spent_s / (done - 1) * left, how.scheme, count := min(workers, left)):
+            size = min(_MOST_A_JOB, left // (4 * count) + 1)
+            with helpers((how, records), how.scheme, count) as submit:
+                jobs = [submit(_outcomes_in, slice(first, first + size)) for first in range(done, len(records), size)]
+                for job in jobs:
+                    yield from job.result()
+            return
+        started_s, outcome = time.monotonic(), how.outcome(records[done])
+        spent_s, done = spent_s + (time.monotonic() - started_s) * (done > 0), done + 1
+        yield outcome

@@ -1,7 +1,4 @@
-"""Compiling a study's kernels side by side, ahead of workers that would each compile them all.
-
-`python -m zonewise.warm_up` compiles those of the service too.
-"""
+"""Compiling kernels ahead of their use, on every core. `python -m zonewise.warm_up` does so for every command."""
 
 from collections.abc import Callable
 from functools import partial
@@ -30,25 +27,36 @@ def _schemes(*schemes: str) -> None:
         trial.decisions(CLOSE_FAULT, scheme, load_bundle())
 
 
+def _service(*parts: str) -> None:
+    from models.bundles.bundle import load_bundle
+    from serving.warm_up import run_parts
+
+    run_parts(parts, load_bundle())
+
+
 def _call(job: Callable[[], None]) -> None:
     job()
 
 
-def compile_kernels(workers: int | None = None, progress: Progress = silent) -> None:
+def compile_kernels(workers: int | None = None, progress: Progress = silent, serving: bool = False) -> None:
+    """A job that needs a kernel which another is compiling waits for it."""
     jobs: list[Callable[[], None]] = [
         partial(_schemes, "mho", "quadrilateral", "adaptive", "arx"),
+        partial(_schemes, "boosted", "neural", "hybrid"),
         _simulators,
-        partial(_schemes, "neural", "boosted"),
     ]
+    jobs += [partial(_service, "as_set", "records", "both ends", "page")] * serving
     progress(_STEP, 0, len(jobs))
     for done, _ in enumerate(run_jobs(_call, jobs, workers), 1):
         progress(_STEP, done, len(jobs))
-    # Last, since it is built of two of the others.
-    _schemes("hybrid")
+
+
+def main() -> None:
+    from zonewise.console import progress
+
+    with progress() as report:
+        compile_kernels(progress=report, serving=True)
 
 
 if __name__ == "__main__":
-    from serving import warm_up
-
-    compile_kernels()
-    warm_up.main()
+    main()

@@ -15,6 +15,7 @@ from data_gen.families.faults import (
     describe,
     distant,
     energise_line,
+    just_ahead,
     leaving,
     on_line,
     open_both_ends,
@@ -116,6 +117,20 @@ def external(draw: Draw, study: Study) -> Scene:
         _clear_end_by_end(scene, fault, at)
     else:
         _perhaps_interrupt(scene, fault)
+    return scene
+
+
+def boundary(draw: Draw, study: Study) -> Scene:
+    """For training alone: the first cycles of a fault on the line, or of one just beyond it."""
+    scene = chain(draw, study, inverter=None)
+    at = on_line(scene) if draw.chance(0.38) else just_ahead(scene)
+    resistive = draw.chance(0.2)
+    fault = add_fault(scene, at, scene.onset_s, ONE_PHASE if resistive else sites.FAULT_WEIGHTS)
+    if resistive and scene.grid.lines[0].kind == "overhead":
+        fault.ohm = max(0.75 * draw.uniform(*study.ranges.ground_resistance_ohm), fault.ohm)
+    describe(scene, fault)
+    scene.duration_s = fault.start_s + scene.cycles(2.5, 6.3)
+    _perhaps_interrupt(scene, fault)
     return scene
 
 

@@ -40,6 +40,16 @@ def ahead(scene: Scene, within_pu: float | None = None) -> Place:
     return leaving(scene, line.end, 0.25 if within_pu is None else 0.06, within_pu)
 
 
+def just_ahead(scene: Scene) -> Place:
+    """Off the line, but so near its end that a relay may take it for a fault on the line."""
+    draw, line = scene.draw, scene.grid.lines[0]
+    if scene.tap_secondaries and draw.chance(0.1):
+        return draw.pick(scene.tap_secondaries)
+    if line.live_circuits == 2 and draw.chance(0.2):
+        return Tap(0, draw.uniform(0.6, 0.998), 1)
+    return leaving(scene, line.end, 0.6, draw.log_uniform(0.02, 0.4))
+
+
 def distant(scene: Scene) -> Place:
     """Beyond the next line, or on another feeder of the remote bus."""
     feeder = scene.draw_out_source(scene.draw.either(0.6, FAR, REMOTE)) if scene.is_chain else None

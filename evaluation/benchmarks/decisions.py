@@ -23,15 +23,15 @@ from relaying.measuring.front_end import FrontEnd
 from relaying.progress import Progress, silent
 from relaying.relay import Relay
 
-_RELAY = Relay(kv=345, frequency_hz=60, line=Line(length_km=120, z1_ohm=4.15 + 50.8j, z0_ohm=36 + 137.1j))
-_RATE_HZ = 32 * 60
+RELAY = Relay(kv=345, frequency_hz=60, line=Line(length_km=120, z1_ohm=4.15 + 50.8j, z0_ohm=36 + 137.1j))
+RATE_HZ = 32 * 60
 _FAULT_S = 0.1
 
 
-def _stream(duration_s: float, fault_every_s: float) -> NDArray[np.float64]:
+def faulted_stream(duration_s: float, fault_every_s: float) -> NDArray[np.float64]:
     """Noisy load, with a zone-1 fault of another type in each period that clears after six cycles."""
-    random, volts, line = np.random.default_rng(0), _RELAY.phase_volts, _RELAY.line
-    times_s = np.arange(round(duration_s * _RATE_HZ)) / _RATE_HZ
+    random, volts, line = np.random.default_rng(0), RELAY.phase_volts, RELAY.line
+    times_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
     period, within_s = np.divmod(times_s, fault_every_s)
     local, remote = Source(volts, 1 + 15j, 2 + 22j), Source(volts * np.exp(-0.2j), 1 + 20j, 3 + 30j)
     states = relay_phasors(
@@ -41,16 +41,16 @@ def _stream(duration_s: float, fault_every_s: float) -> NDArray[np.float64]:
     faulted = (within_s >= fault_every_s / 2) & (within_s < fault_every_s / 2 + _FAULT_S)
     healthy, fault = np.hstack([states.prefault_v, states.prefault_i]), np.hstack([states.fault_v, states.fault_i])
     phasors = np.where(faulted[:, None], fault[kind], healthy[kind])
-    samples = np.sqrt(2) * (phasors * np.exp(2j * np.pi * _RELAY.frequency_hz * times_s[:, None])).real
+    samples = np.sqrt(2) * (phasors * np.exp(2j * np.pi * RELAY.frequency_hz * times_s[:, None])).real
     return np.asarray(samples + 0.002 * np.abs(healthy[0]) * random.standard_normal(samples.shape))
 
 
 def _stream_row(name: str, duration_s: float, fault_every_s: float, chunk_s: float) -> dict[str, Any]:
-    samples = _stream(duration_s, fault_every_s)
+    samples = faulted_stream(duration_s, fault_every_s)
     chunks = np.split(samples, round(duration_s / chunk_s))
 
     def feed() -> int:
-        engine = Engine(_RELAY, _RATE_HZ)
+        engine = Engine(RELAY, RATE_HZ)
         for chunk in chunks:
             engine.feed(chunk)
         return sum(episode.trip_time_s is not None for episode in engine.decision().episodes)
@@ -68,8 +68,8 @@ def _stream_row(name: str, duration_s: float, fault_every_s: float, chunk_s: flo
 
 def _inference_row(name: str, scheme: str) -> dict[str, Any]:
     """The whole shipped model on a stream's own evaluations, one at a time as a live relay makes them."""
-    frames = FrontEnd(_RELAY, _RATE_HZ).feed(_stream(2.5, 0.5))
-    _, features, fresh = Observer(*lines_of(_RELAY)).observe(frames)
+    frames = FrontEnd(RELAY, RATE_HZ).feed(faulted_stream(2.5, 0.5))
+    _, features, fresh = Observer(*lines_of(RELAY)).observe(frames)
     rows = list(zip(matrix(features)[:, None], fresh[:, None], strict=True))
     model = model_of(load_bundle(), scheme).faults
     session = onnx_peer.forest_session(model) if isinstance(model, Forest) else onnx_peer.network_session(model)

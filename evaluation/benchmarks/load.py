@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -33,6 +34,14 @@ class Call:
     def of(cls, path: str, body: object) -> "Call":
         return cls(path, json.dumps(body).encode())
 
+    def request(self, port: int) -> bytes:
+        head = f"POST {self.path} HTTP/1.1\r\nHost: {HOST}:{port}\r\nContent-Type: {self.content_type}\r\n"
+        return f"{head}Content-Length: {len(self.body)}\r\n\r\n".encode() + self.body
+
+
+def _body_bytes(head: bytes) -> int:
+    return int(length[1]) if (length := _LENGTH.search(head)) else 0
+
 
 def phasor_requests(count: int) -> list[dict[str, Any]]:
     """Seeded faults of every type on the example's line, no two alike."""
@@ -53,18 +62,31 @@ def answer(server: Server, call: Call) -> Any:
         return json.loads(connection.getresponse().read())
 
 
+def connected(server: Server) -> socket.socket:
+    connection = socket.create_connection((HOST, server.port), _PATIENCE_S)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection
+
+
+def received(connection: socket.socket) -> bytes:
+    if not (content := connection.recv(65536)):
+        raise ZonewiseError("The server closed a connection.")
+    return content
+
+
 def latencies_s(server: Server, calls: Sequence[Call], count: int) -> list[float]:
-    """With the standard library's client, on one connection. The first few, which wake the server, are left out."""
-    times_s, waking = [], 5
-    with closing(server.connect()) as connection:
-        for call in islice(cycle(calls), count + waking):
+    """On one bare socket, so the client adds next to nothing. The first few, which wake the server, are left out."""
+    times_s, waking, requests = [], 5, [call.request(server.port) for call in calls]
+    with connected(server) as connection:
+        for request in islice(cycle(requests), count + waking):
             started_s = time.perf_counter()
-            connection.request("POST", call.path, call.body, {"Content-Type": call.content_type})
-            response = connection.getresponse()
-            content = response.read()
+            connection.sendall(request)
+            reply = received(connection)
+            while (end := reply.find(b"\r\n\r\n")) < 0 or len(reply) < end + 4 + _body_bytes(reply[:end]):
+                reply += received(connection)
             times_s.append(time.perf_counter() - started_s)
-            if response.status != 200:
-                raise ZonewiseError(f"{call.path} answered {response.status}: {content[:300]!r}")
+            if reply[9:12] != b"200":
+                raise ZonewiseError(f"{calls[0].path} answered {reply[9:12].decode()}: {reply[end + 4 :][:300]!r}")
     return times_s[waking:]
 
 
@@ -72,12 +94,10 @@ async def _converse(port: int, calls: Iterator[Call], hear: Callable[[int, bytes
     reader, writer = await asyncio.open_connection(HOST, port)
     with closing(writer):
         for call in calls:
-            head = f"POST {call.path} HTTP/1.1\r\nHost: {HOST}:{port}\r\nContent-Type: {call.content_type}\r\n"
-            writer.write(f"{head}Content-Length: {len(call.body)}\r\n\r\n".encode() + call.body)
+            writer.write(call.request(port))
             async with asyncio.timeout(_PATIENCE_S):
                 reply = await reader.readuntil(b"\r\n\r\n")
-                length = _LENGTH.search(reply)
-                hear(int(reply[9:12]), await reader.readexactly(int(length[1]) if length else 0))
+                hear(int(reply[9:12]), await reader.readexactly(_body_bytes(reply)))
 
 
 def flood_s(server: Server, calls: Iterator[Call], connections: int, hear: Callable[[int, bytes], None]) -> float:

@@ -19,7 +19,7 @@ from urllib.parse import urlencode
 import numpy as np
 
 from data_gen.example_fault import RELAY, samples_of, waveform_request
-from evaluation.benchmarks import servers
+from evaluation.benchmarks import fleet, servers
 from evaluation.benchmarks.load import Call, answer, flood_s, latencies_s, phasor_requests
 from models.bundles.bundle import load_bundle
 from models.bundles.registry import QUIET_MLFLOW
@@ -110,7 +110,7 @@ def _row(name: str, ours: _Target, peer_name: str, peer: _Target) -> dict[str, A
 
 
 def run(progress: Progress = silent) -> list[dict[str, Any]]:
-    """`phasors` is `hybrid` beside MLflow. Every other row stands beside the empty route, so its speedup is under 1."""
+    """`phasors` is `hybrid` beside MLflow. Each other request stands beside the empty route. Last comes `fleet`."""
     steps = _ROUNDS + 2
     progress("service", 0, steps)
     with servers.service() as ours, servers.empty_route() as empty, _mlflow_server() as mlflow:
@@ -123,6 +123,9 @@ def run(progress: Progress = silent) -> list[dict[str, Any]]:
                 target.times_s += latencies_s(target.server, target.calls, _CALLS_A_ROUND)
         for target in targets.values():
             target.flood()
+        progress("service", steps - 1, steps)
+        streams = fleet.row(ours)
     progress("service", steps, steps)
     floor, peer = targets.pop(_EMPTY), targets.pop(_MLFLOW)
-    return [_row("phasors", hybrid, _MLFLOW, peer), *(_row(name, t, _EMPTY, floor) for name, t in targets.items())]
+    beside_empty = (_row(name, target, _EMPTY, floor) for name, target in targets.items())
+    return [_row("phasors", hybrid, _MLFLOW, peer), *beside_empty, streams]

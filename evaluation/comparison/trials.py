@@ -22,9 +22,10 @@ from evaluation.comparison.equal_reach import Reach, equal_reaches
 from evaluation.comparison.locators import locator_errors_pu
 from evaluation.comparison.marking import is_mis_set, mark, mark_phasors
 from models.bundles.bundle import Bundle
-from models.engine.deciding import decide_phasors, decide_record, measure, trace_frames
+from models.engine.deciding import decide_record, measure, trace_frames
 from models.engine.own_code import naming_record
 from models.engine.own_schemes import takes_samples
+from models.engine.phasors import decide_phasors
 from relaying.decision import FAULT_TYPES, SCHEMES
 from relaying.delta_z import RelayPhasors
 from relaying.errors import InputError

@@ -6,7 +6,8 @@ from evaluation.papers import bench
 from evaluation.papers.bench import INCEPTION_S, LINE, cycles_to_trip, encloses, in_zone1, polar
 from evaluation.papers.outcome import Curve, Figure, Outcome, Reproduction, yes_or_no
 from models.account.characteristics import outlines, traced_boundary
-from models.engine.deciding import decide_phasors, decide_record, trace_record
+from models.engine.deciding import decide_record, trace_record
+from models.engine.phasors import decide_phasors
 from models.location.one_ended import settled_rows
 from relaying.decision import FaultType
 from relaying.delta_z import Source, relay_phasors

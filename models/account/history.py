@@ -3,6 +3,7 @@
 from collections import deque, namedtuple
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -126,7 +127,7 @@ class History:
         """Bring the newest fault's location up to date, and give copies of all episodes in order."""
         if self._fault is not None:
             self._fault.locate(named_verdict(latest["located"].item()), rotation_acb)
-        return sorted((replace(episode) for episode in self.episodes), key=lambda episode: episode.start_s)
+        return sorted([Episode(**vars(episode)) for episode in self.episodes], key=attrgetter("start_s"))
 
     def _open(self, episode: Episode) -> Episode:
         self.episodes.append(episode)

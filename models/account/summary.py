@@ -28,11 +28,12 @@ class Change(Struct):
 CHANGE = layout(Change)
 
 
-class _State(Struct):
+class SummaryState(Struct):
     latest: Change
     shown: int
     notes: int
     frames: int
+    rotation_acb: bool
     disturbances: int
     first_disturbance: int
     fault_seen_s: float
@@ -44,11 +45,11 @@ class _State(Struct):
     waiting_cost: Annotated[Array[float], _WAIT_FRAMES]  # 0: an empty place
 
 
-_STATE = layout(_State)
+_STATE = layout(SummaryState)
 
 
 @kernel
-def _cost(state: _State, frame: Frame, verdict: Verdict) -> float:
+def _cost(state: SummaryState, frame: Frame, verdict: Verdict) -> float:
     """Lower for a narrower interval and a more settled fault; 0 for a verdict that must not locate."""
     width = verdict.high_pu - verdict.low_pu
     cost = (width + 1e-3 if width >= 0 else 100.0) * (1 + 10 / min(max(frame.age_cycles, 0.1), 6.0))
@@ -64,7 +65,7 @@ def _cost(state: _State, frame: Frame, verdict: Verdict) -> float:
 
 
 @kernel
-def _promote(state: _State, place: int) -> None:
+def _promote(state: SummaryState, place: int) -> None:
     if 0 < state.waiting_cost[place] < state.best_cost:
         state.best_cost, state.latest.located = state.waiting_cost[place], state.waiting[place]
     state.waiting_cost[place] = 0.0
@@ -81,36 +82,36 @@ def _change(frame: Frame) -> float:
 
 
 @kernel
-def _inception_s(state: _State, frame: Frame) -> float:
+def _inception_s(state: SummaryState, frame: Frame, change: float) -> float:
     if not (frame.age_cycles < 8 or frame.unbalanced):
         return max(frame.time_s - 1.25 / frame.frequency_hz, 0.0)
     # A fault may be detected as two disturbances. But one that had passed, or was slight, was a transient before it.
     cycles = (frame.onset_s - frame.began_s) * frame.frequency_hz
-    return frame.began_s if cycles < 1 or (cycles < 3 and state.change > _SLIGHT * _change(frame)) else frame.onset_s
+    return frame.began_s if cycles < 1 or (cycles < 3 and state.change > _SLIGHT * change) else frame.onset_s
 
 
 @kernel
-def _is_another(state: _State, frame: Frame, verdict: Verdict) -> bool:
+def _is_another(state: SummaryState, frame: Frame, verdict: Verdict, change: float) -> bool:
     """Whether a later disturbance has brought another fault than the one followed so far, which did not trip."""
     located = state.latest.located
     if state.tripped or frame.disturbances == state.first_disturbance or verdict.fault_type == located.fault_type:
         return False
     unseen_cycles = (frame.time_s - state.fault_seen_s) * frame.frequency_hz
-    had_passed = unseen_cycles > 0.25 and frame.age_cycles < 8 and state.change < _SLIGHT * _change(frame)
-    elsewhere = not located.distance_pu <= 1 or state.change < _SLIGHT**2 * _change(frame)
+    had_passed = unseen_cycles > 0.25 and frame.age_cycles < 8 and state.change < _SLIGHT * change
+    elsewhere = not located.distance_pu <= 1 or state.change < _SLIGHT**2 * change
     return bool(had_passed or (verdict.trip == 1 and elsewhere))
 
 
 @kernel
-def _follow_fault(state: _State, frame: Frame, verdict: Verdict) -> None:
+def _follow_fault(state: SummaryState, frame: Frame, verdict: Verdict) -> None:
     latest, faulted = state.latest, verdict.event == FAULT
     begins = faulted and (
         latest.faults == 0 or (frame.time_s - state.fault_seen_s) * frame.frequency_hz > FAULT_GAP_CYCLES
     )
     if frame.disturbances != state.disturbances:
         state.change = state.changes[state.frames % _WAIT_FRAMES]
-    state.changes[state.frames % _WAIT_FRAMES] = _change(frame) if frame.age_cycles < 8 or faulted else 0.0
-    begins |= faulted and _is_another(state, frame, verdict)
+    change = state.changes[state.frames % _WAIT_FRAMES] = _change(frame) if frame.age_cycles < 8 or faulted else 0.0
+    begins |= faulted and _is_another(state, frame, verdict, change)
     state.tripped = (state.tripped and not begins) or verdict.trip > 0
     if begins or frame.disturbances != state.disturbances:
         for place in range(_WAIT_FRAMES):
@@ -118,7 +119,7 @@ def _follow_fault(state: _State, frame: Frame, verdict: Verdict) -> None:
     if begins:
         latest.faults += 1
         latest.located, state.best_cost, state.first_disturbance = verdict, np.inf, frame.disturbances
-        latest.inception_s = _inception_s(state, frame)
+        latest.inception_s = _inception_s(state, frame, change)
     place = state.frames % _WAIT_FRAMES
     _promote(state, place)
     if faulted:
@@ -129,12 +130,13 @@ def _follow_fault(state: _State, frame: Frame, verdict: Verdict) -> None:
 
 
 @entry_point
-def _thin(states: Array[_State], frames: Array[Frame], verdicts: Array[Verdict], changes: Array[Change]) -> int:
+def thin(states: Array[SummaryState], frames: Array[Frame], verdicts: Array[Verdict], changes: Array[Change]) -> int:
     state, count = states[0], 0
     for row in range(len(frames)):
         frame, verdict = frames[row], verdicts[row]
         _follow_fault(state, frame, verdict)
         state.notes |= verdict.notes
+        state.rotation_acb |= frame.rotation_acb
         shown = verdict.event + 8 * verdict.zone + 64 * verdict.trip + 512 * verdict.open_poles
         shown += 2048 * verdict.out_of_step + 4096 * (verdict.direction % 3) + 16384 * (verdict.fault_type + 1)
         if shown != state.shown or row == len(frames) - 1:
@@ -147,7 +149,7 @@ def _thin(states: Array[_State], frames: Array[Frame], verdicts: Array[Verdict],
 
 
 @entry_point
-def _conclude(states: Array[_State], spare: Array[_State], changes: Array[Change]) -> int:
+def _conclude(states: Array[SummaryState], spare: Array[SummaryState], changes: Array[Change]) -> int:
     spare[0] = states[0]
     for place in range(_WAIT_FRAMES):
         _promote(spare[0], place)
@@ -159,14 +161,22 @@ class Summary:
     """The running summary of one relay's verdicts."""
 
     def __init__(self) -> None:
-        self._state = blank(1, _STATE)
+        self.state = blank(1, _STATE)
+
+    @property
+    def has_frames(self) -> bool:
+        return bool(self.state["frames"][0])
+
+    @property
+    def rotation_acb(self) -> bool:
+        return bool(self.state["rotation_acb"][0])
 
     def changes(self, frames: NDArray[np.void], verdicts: NDArray[np.void]) -> NDArray[np.void]:
         """A `CHANGE` for each verdict that says something new."""
         changes = unfilled(len(frames), CHANGE)
-        return changes[: _thin(self._state, frames, verdicts, changes)]
+        return changes[: thin(self.state, frames, verdicts, changes)]
 
     def so_far(self) -> tuple[NDArray[np.void], int]:
         """The newest `CHANGE` as it would stand if the record ended here, and every note that was raised."""
         change = blank(1, CHANGE)
-        return change, _conclude(self._state, blank(1, _STATE), change)
+        return change, _conclude(self.state, blank(1, _STATE), change)

@@ -3,7 +3,7 @@
 samples → frames (`relaying.measuring`) → verdicts (a scheme) → changes of state → decision
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,42 +11,29 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from models.account.elements import REASONS, Element
-from models.account.explain import RETURNED_WARNING, describe, warnings_for
-from models.account.history import History, named_verdict
+from models.account.explain import RETURNED_WARNING, describe, own_reason, warnings_for
+from models.account.history import History
 from models.account.summary import Summary
 from models.bundles.bundle import Bundle, load_bundle
+from models.engine.one_call import OneCall
 from models.engine.own_code import naming_record
-from models.engine.own_schemes import OwnScheme, SampleJudge, Samples
-from models.engine.schemes import judge_of
+from models.engine.own_schemes import SampleJudge, Samples
+from models.engine.schemes import judge_of, model_identity
 from models.engine.verdicts import NO_EVENT, NO_TYPE, own_warnings
 from models.learned.families import LEARNED_SCHEMES
 from relaying.decision import DEFAULT_SCHEME, Decision, StateChange
 from relaying.errors import InputError
 from relaying.measuring.frames import FRAME
-from relaying.measuring.front_end import FrontEnd, least_amperes, steady_frames
-from relaying.plausibility import check_record, check_relay
+from relaying.measuring.front_end import FrontEnd, least_amperes, sample_rows
+from relaying.plausibility import check_record
 from relaying.record import Record
 from relaying.relay import Relay
-from relaying.structs import blank
+from relaying.structs import blank, joined
 
 # Long records go through in pieces, so that their frames stay in the processor's cache.
 _CHUNK_CYCLES = 64
 
 Span = tuple[float, float]  # from and to, in seconds
-
-
-def _identity(scheme: str, bundle: Bundle) -> str:
-    """A user's trained model has one of its own."""
-    return str(getattr(getattr(scheme, "make", None), "identity", bundle.identity))
-
-
-def _own_reason(decision: Decision, scheme: str) -> None:
-    if isinstance(scheme, OwnScheme) and decision.decided_by is None:
-        seen = (
-            "saw nothing" if decision.event == "none" else f"saw a {decision.event.replace('_', ' ')}, and did not trip"
-        )
-        decision.reason = f"{scheme} {f'tripped zone {decision.zone}' if decision.trip else seen}. It gives no reason."
-        decision.decided_by = None if decision.event == "none" else "own_scheme"
 
 
 class Decider:
@@ -55,11 +42,18 @@ class Decider:
     def __init__(self, relay: Relay, scheme: str = DEFAULT_SCHEME, bundle: Bundle | None = None) -> None:
         bundle = bundle or load_bundle()
         self._judge = judge_of(scheme)(relay, bundle)
-        self._relay, self._scheme, self._model = relay, scheme, _identity(scheme, bundle)
+        self._relay, self._scheme, self._model = relay, scheme, model_identity(scheme, bundle)
         self._summary, self._history = Summary(), History()
         self._bundle, self._earlier_warnings = bundle, list[str]()
         self._open_before_gap = 0
-        self._rotation_acb = self._has_frames = False
+        self._one_call = OneCall.of(self._judge, self._summary)
+
+    def feed(self, front_end: FrontEnd, rows: NDArray[np.float64], before: int) -> list[StateChange]:
+        """`take` for `sample_rows` that `front_end` has yet to measure, having had `before` others."""
+        if self._one_call is None:
+            return self.take(front_end.feed(rows), Samples(rows, front_end.rate_hz, front_end.start_s, before))[1]
+        changes = self._one_call.feed(front_end, rows)
+        return [] if changes is None else self._history.add(changes, self._summary.rotation_acb)
 
     def take(
         self, frames: NDArray[np.void], samples: Samples | None = None
@@ -72,8 +66,8 @@ class Decider:
             return verdicts, []
         if self._open_before_gap:
             self._keep_poles_open(frames, verdicts)
-        self._has_frames, self._rotation_acb = True, self._rotation_acb or bool(frames["rotation_acb"][-1])
-        return verdicts, self._history.add(self._summary.changes(frames, verdicts), self._rotation_acb)
+        changes = self._summary.changes(frames, verdicts)
+        return verdicts, self._history.add(changes, self._summary.rotation_acb) if len(changes) else []
 
     def _keep_poles_open(self, frames: NDArray[np.void], verdicts: NDArray[np.void]) -> None:
         """A scheme that did not see a pole open may not know that it is, and the account would tell of a reclosure."""
@@ -85,7 +79,7 @@ class Decider:
     def resume(self) -> list[StateChange]:
         """Go on after a gap in the samples. What was seen ends there, and the scheme starts afresh, timers and all."""
         self._earlier_warnings += own_warnings(self._judge)
-        self._judge = judge_of(self._scheme)(self._relay, self._bundle)
+        self._judge, self._one_call = judge_of(self._scheme)(self._relay, self._bundle), None
         latest, _ = self._summary.so_far()
         frame, verdict = blank(1, FRAME), latest["verdict"].copy()
         self._open_before_gap = int(verdict["open_poles"][0])
@@ -93,25 +87,25 @@ class Decider:
             return []
         frame["time_s"], frame["frequency_hz"], frame["disturbances"] = latest["time_s"], self._relay.frequency_hz, -1
         verdict[["event", "zone", "trip", "direction", "element", "fault_type"]] = NO_EVENT, 0, 0, 0, 0, NO_TYPE
-        return self._history.add(self._summary.changes(frame, verdict), self._rotation_acb)
+        return self._history.add(self._summary.changes(frame, verdict), self._summary.rotation_acb)
 
     def decision(self, record: str | None = None, warnings: Iterable[str] = ()) -> Decision:
         """The decision on all that has been taken so far."""
-        history = self._history
+        history, rotation_acb = self._history, self._summary.rotation_acb
         latest, notes = self._summary.so_far()
         decision = Decision(record, str(self._scheme), self._model, reason=REASONS[Element.NONE])
-        decision.episodes = history.settle(latest, self._rotation_acb)
+        decision.episodes = history.settle(latest, rotation_acb)
         decision.out_of_step = history.out_of_step
         own = dict.fromkeys(self._earlier_warnings + own_warnings(self._judge))
-        decision.warnings = [*warnings, *own, *warnings_for(notes, self._rotation_acb)]
+        decision.warnings = [*warnings, *own, *warnings_for(notes, rotation_acb)]
         if (fault := history.described) is not None:
-            describe(decision, self._relay, fault.tripped or fault.located, fault.located, self._rotation_acb)
+            describe(decision, self._relay, fault.tripped or fault.located, fault.located, rotation_acb)
             decision.inception_s, decision.trip_time_s = fault.episode.start_s, fault.episode.trip_time_s
             decision.warnings += [RETURNED_WARNING] * history.returned
         elif history.gravest is not None:
-            describe(decision, self._relay, history.gravest, history.gravest, self._rotation_acb)
-        _own_reason(decision, self._scheme)
-        if not self._has_frames:
+            describe(decision, self._relay, history.gravest, history.gravest, rotation_acb)
+        own_reason(decision, self._scheme)
+        if not self._summary.has_frames:
             decision.warnings.append("There is less than a cycle and a quarter of samples: nothing could be measured.")
         return decision
 
@@ -130,16 +124,15 @@ class Engine:
         self._front_end = FrontEnd(relay, sample_rate_hz, start_s)
         self._decider = Decider(relay, scheme, bundle)
         self._chunk = int(_CHUNK_CYCLES * sample_rate_hz / relay.frequency_hz)
-        self._rate_hz, self._start_s, self._taken = sample_rate_hz, start_s, 0
+        self._taken = 0
 
     def feed(self, samples: ArrayLike) -> list[StateChange]:
         """Take rows of va, vb, vc, ia, ib, ic, and give the changes of state that they cause."""
         rows = np.asarray(samples, np.float64)
-        changes = []
-        for start in range(0, len(rows), self._chunk):
-            piece = Samples(rows[start : start + self._chunk], self._rate_hz, self._start_s, self._taken)
-            changes += self._decider.take(self._front_end.feed(piece.rows), piece)[1]
-            self._taken += len(piece.rows)
+        if len(rows) > self._chunk:
+            return [news for at in range(0, len(rows), self._chunk) for news in self.feed(rows[at : at + self._chunk])]
+        changes = self._decider.feed(self._front_end, sample_rows(rows), self._taken) if len(rows) else []
+        self._taken += len(rows)
         return changes
 
     def decision(self, record: str | None = None, warnings: Iterable[str] = ()) -> Decision:
@@ -166,15 +159,21 @@ def _naming(record: Record, error: InputError) -> InputError:
     return InputError(error.source or record.name, error.field, error.problem, error.mend)
 
 
+def _chunks(record: Record, relay: Relay) -> Iterator[tuple[bool, FrontEnd, Samples]]:
+    """Every usable stretch in chunks, each with whether a gap lies before it, and what is to measure it."""
+    for number, stretch in enumerate(record.stretches):
+        front_end = FrontEnd(relay, stretch.sample_rate_hz, stretch.start_s)
+        chunk = int(_CHUNK_CYCLES * stretch.sample_rate_hz / relay.frequency_hz)
+        for start in range(0, max(len(stretch.samples), 1), chunk):
+            rows = sample_rows(stretch.samples[start : start + chunk])
+            yield number > 0 and start == 0, front_end, Samples(rows, stretch.sample_rate_hz, stretch.start_s, start)
+
+
 def _pieces(record: Record, relay: Relay) -> Iterator[tuple[bool, NDArray[np.void], Samples]]:
-    """The frames of every usable stretch in pieces, each with whether a gap lies before it, and its samples."""
+    """`_chunks`, measured."""
     try:
-        for number, stretch in enumerate(record.stretches):
-            front_end = FrontEnd(relay, stretch.sample_rate_hz, stretch.start_s)
-            chunk = int(_CHUNK_CYCLES * stretch.sample_rate_hz / relay.frequency_hz)
-            for start in range(0, max(len(stretch.samples), 1), chunk):
-                piece = Samples(stretch.samples[start : start + chunk], stretch.sample_rate_hz, stretch.start_s, start)
-                yield number > 0 and start == 0, front_end.feed(piece.rows), piece
+        for after_gap, front_end, samples in _chunks(record, relay):
+            yield after_gap, front_end.feed(samples.rows), samples
     except InputError as error:
         raise _naming(record, error) from None
 
@@ -183,23 +182,17 @@ def _within(frames: NDArray[np.void], keep_s: Span | None) -> slice:
     return slice(None) if keep_s is None else slice(*np.searchsorted(frames["time_s"], keep_s))
 
 
-def _joined(pieces: list[NDArray[np.void]]) -> NDArray[np.void]:
-    """`np.concatenate` goes through a row field by field, which is far slower."""
-    layout = pieces[0].dtype
-    return pieces[0] if len(pieces) == 1 else np.concatenate([piece.view(np.uint8) for piece in pieces]).view(layout)
-
-
 def decide_record(record: Record, relay: Relay, scheme: str = DEFAULT_SCHEME, bundle: Bundle | None = None) -> Decision:
     """What `scheme` decides on a whole record."""
     try:
         decider = Decider(relay, _scheme_to_run(record, scheme), bundle)
+        with naming_record(record.name):
+            for after_gap, front_end, samples in _chunks(record, relay):
+                if after_gap:
+                    decider.resume()
+                decider.feed(front_end, samples.rows, samples.before)
     except InputError as error:
         raise _naming(record, error) from None
-    with naming_record(record.name):
-        for after_gap, frames, samples in _pieces(record, relay):
-            if after_gap:
-                decider.resume()
-            decider.take(frames, samples)
     return _about_record(decider.decision(), record, relay, scheme)
 
 
@@ -209,7 +202,7 @@ def measure(record: Record, relay: Relay, keep_s: Span | None = None) -> NDArray
     for _, frames, _ in _pieces(record, relay):
         if len(part := frames[_within(frames, keep_s)]):
             kept.append(part)
-    return _joined(kept or [blank(0, FRAME)])
+    return joined(kept or [blank(0, FRAME)])
 
 
 def split_at_gaps(frames: NDArray[np.void], relay: Relay) -> list[NDArray[np.void]]:
@@ -239,7 +232,7 @@ def trace_frames(
         judged, changed = decider.take(stretch)
         verdicts.append(judged)
         changes += changed
-    return Trace(decider.decision(), frames, _joined(verdicts), changes)
+    return Trace(decider.decision(), frames, joined(verdicts), changes)
 
 
 def trace_schemes(
@@ -260,10 +253,10 @@ def trace_schemes(
                 judged, changed = decider.take(frames, samples)
             verdicts[scheme] += [judged[rows]] if keeping else []
             changes[scheme] += changed
-    frames = _joined(kept)
+    frames = joined(kept)
     return {
         scheme: Trace(
-            _about_record(decider.decision(), record, relay, scheme), frames, _joined(verdicts[scheme]), changes[scheme]
+            _about_record(decider.decision(), record, relay, scheme), frames, joined(verdicts[scheme]), changes[scheme]
         )
         for scheme, decider in deciders.items()
     }
@@ -274,25 +267,3 @@ def trace_record(
 ) -> Trace:
     """`decide_record`, keeping the working. With `keep_s`, only that span's frames and verdicts are kept."""
     return trace_schemes(record, relay, [scheme], bundle, keep_s)[scheme]
-
-
-def decide_phasors(
-    relay: Relay,
-    prefault_v: Sequence[complex],
-    prefault_i: Sequence[complex],
-    fault_v: Sequence[complex],
-    fault_i: Sequence[complex],
-    scheme: str = DEFAULT_SCHEME,
-    bundle: Bundle | None = None,
-) -> Decision:
-    """What `scheme` would decide if the state lasted. Phasors are RMS, phase to ground; the times are None."""
-    bundle = bundle or load_bundle()
-    judge = judge_of(scheme)(relay, bundle)
-    frames = steady_frames([[prefault_v, prefault_i, fault_v, fault_i]], [relay.frequency_hz], [least_amperes(relay)])
-    verdict = named_verdict(judge.judge(frames).item())
-    rotation_acb = bool(frames["rotation_acb"][0])
-    warnings = [*check_relay(relay), *own_warnings(judge), *warnings_for(verdict.notes, rotation_acb)]
-    decision = Decision(None, str(scheme), _identity(scheme, bundle), warnings=warnings)
-    describe(decision, relay, verdict, verdict, rotation_acb)
-    _own_reason(decision, scheme)
-    return decision

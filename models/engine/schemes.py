@@ -53,6 +53,11 @@ def identity_of(scheme: str) -> str:
     return str(getattr(scheme.make, "identity", scheme))
 
 
+def model_identity(scheme: str, bundle: Bundle) -> str:
+    """The bundle's; but a user's trained model has one of its own."""
+    return str(getattr(getattr(scheme, "make", None), "identity", bundle.identity))
+
+
 def distinct_schemes(given: Iterable[SchemeLike]) -> list[str]:
     """`as_scheme` for each, once. A name must tell them apart, in a table or a request."""
     found: dict[str, str] = {}

@@ -1,6 +1,7 @@
 """A verdict: what a scheme makes of one frame. The protocol that every scheme follows."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,11 +40,23 @@ class Verdict(Struct):
 VERDICT = layout(Verdict)
 
 
+class Compiled(NamedTuple):
+    """A judge as one entry point, `kernel(states, constants, frames, verdicts)`, which the engine's own can call.
+
+    `states` has one row. The rows of many such judges, joined, take one steady frame each.
+    """
+
+    kernel: Callable[..., None]
+    states: NDArray[np.void]
+    constants: tuple[Any, ...]
+
+
 class Judge(Protocol):
     """One relay running one scheme. It keeps its own state, and sees every frame once and in order.
 
     A frame marked `steady` is the only one that its judge will see: timers count as run.
-    A judge may have an attribute `warnings`: sentences that the decision passes on.
+    A judge may have an attribute `warnings`: sentences that the decision passes on. And it may have a
+    `Compiled` as `compiled`, with a method `twin` that copies it.
     """
 
     def judge(self, frames: NDArray[np.void]) -> NDArray[np.void]:

@@ -2,59 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relaying.compiled import entry_point, kernel
-
-_BLOCK = 32
-
-
-@kernel
-def _layer(
-    weights: NDArray[np.float32], inputs: NDArray[np.float32], outputs: NDArray[np.float32], live: NDArray[Any]
-) -> None:
-    """`weights` holds the bias, then a row per input. Most inputs are 0 after a ReLU, and their rows are never read."""
-    count, width = 0, len(outputs)
-    for source in range(len(inputs)):
-        live[count] = source
-        count += inputs[source] != 0
-    for unit in range(width):
-        outputs[unit] = weights[0, unit]
-    for at in range(0, count - 3, 4):
-        a, b, c, d = live[at], live[at + 1], live[at + 2], live[at + 3]
-        xa, xb, xc, xd = inputs[a], inputs[b], inputs[c], inputs[d]
-        wa, wb, wc, wd = weights[a + 1], weights[b + 1], weights[c + 1], weights[d + 1]
-        for unit in range(width):
-            outputs[unit] += xa * wa[unit] + xb * wb[unit] + xc * wc[unit] + xd * wd[unit]
-    for at in range(count - count % 4, count):
-        x, row = inputs[live[at]], weights[live[at] + 1]
-        for unit in range(width):
-            outputs[unit] += x * row[unit]
-
-
-@entry_point
-def _forward(
-    weights: NDArray[np.float32], widths: NDArray[Any], inputs: NDArray[np.float32], outputs: NDArray[np.float32]
-) -> None:
-    """Layer by layer for a block of rows: one layer's weights fit the processor's cache, and a network's do not."""
-    scratch = np.empty((2, min(len(inputs), _BLOCK), widths.max()), np.float32)
-    live, last = np.empty(widths.max() + 1, np.int64), len(widths) - 2
-    for first in range(0, len(inputs), _BLOCK):
-        start = 0
-        for layer in range(last + 1):
-            end = start + (widths[layer] + 1) * widths[layer + 1]
-            matrix = weights[start:end].reshape(widths[layer] + 1, widths[layer + 1])
-            for row in range(min(_BLOCK, len(inputs) - first)):
-                current = inputs[first + row] if layer == 0 else scratch[1 - layer % 2, row, : widths[layer]]
-                following = outputs[first + row] if layer == last else scratch[layer % 2, row, : widths[layer + 1]]
-                _layer(matrix, current, following, live)
-                if layer < last:
-                    for unit in range(len(following)):
-                        following[unit] = max(following[unit], np.float32(0))
-            start = end
+from models.learned.layers import forward, packed
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +44,20 @@ class Network:
         ]
         return [(block[1:], block[0]) for block in blocks]
 
+    def rounded(self) -> Self:
+        """With its weights in half precision, which runs faster. That is finer than any measurement."""
+        most = np.finfo(np.float16).max
+        return self.from_layers([(each.clip(-most, most).astype(np.float16), bias) for each, bias in self.layers()])
+
+    @cached_property
+    def packed(self) -> NDArray[np.float32]:
+        """As `layers.forward` takes it."""
+        return packed(self.layers())
+
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return {"weights": self.weights, "widths": self.widths}
 
     def __call__(self, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
         outputs = np.empty((len(inputs), self.widths[-1]), np.float32)
-        _forward(self.weights, self.widths, inputs, outputs)
+        forward(self.packed, np.ascontiguousarray(inputs, np.float32), outputs, 0, False)
         return outputs

@@ -17,15 +17,17 @@ from data_gen.study import Training
 from data_gen.workers import run_jobs
 from models.bundles.bundle import Bundle
 from models.engine.deciding import measure, trace_frames
+from models.engine.verdicts import VERDICT
 from models.engine.zone_views import forward_view
 from models.learned.families import LEARNED_SCHEMES
 from models.learned.recurrent import schemes
-from models.learned.recurrent.policy import FIXED
+from models.learned.recurrent.policy import FIXED, ODDS
 from models.training.checkpoints import Arrays, Checkpoints
 from models.training.examples import steady_frames_of
 from models.training.thresholds import LEAST, Thresholds, choose, shown
 from relaying.progress import Progress
 from relaying.relay import Relay
+from relaying.structs import blank
 
 _ODDS = ("zone1_odds", "backup_odds", "swing_odds", "steady_zone1_odds", "steady_backup_odds")
 # No score reaches these odds, so the model never trips, and each frame shows the odds at which it would have.
@@ -60,13 +62,10 @@ def trip_time_s(frames: NDArray[np.void], row: Any) -> float | None:
 
 def _trips_at(label: Label, relay: Relay, frames: NDArray[np.void], bundle: Bundle) -> Iterator[tuple[str, Any]]:
     """For each scheme, the highest thresholds at which this case, which has no fault on the line, trips falsely."""
-    sights: dict[bool, schemes.Sight] = {}
     for scheme in LEARNED_SCHEMES:
         judge, found = schemes.judge(scheme, relay, bundle), NEVER_TRIPS
-        if isinstance(judge, schemes.Alone):
-            if (trees := scheme == "boosted") not in sights:
-                sights[trees] = judge.see(frames)
-            verdicts, odds = judge.act(frames, sights[trees])
+        if isinstance(judge, schemes.Learned):
+            judge.fill(frames, verdicts := blank(len(frames), VERDICT), odds := blank(len(frames), ODDS))
             zone1, swing = (odds[name].max(initial=-np.inf) for name in ("zone1", "swing"))
             found = Thresholds(zone1, _false_odds(label, relay, frames, odds), swing)
         else:

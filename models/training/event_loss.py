@@ -49,18 +49,28 @@ def _total(losses: Tensor, weights: NDArray[Any]) -> Tensor:
     return losses @ torch.from_numpy(weights.astype(np.float32))
 
 
-def crowding(targets: NDArray[np.void]) -> Tensor:
-    """The log of how much more often each place on the line was drawn than its share.
+def _edges(knots: NDArray[np.float64], end_pu: float) -> NDArray[np.float64]:
+    return np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, [end_pu]])
 
-    Cases crowd round the end of zone 1, and real faults do not. Added to the logits in training alone, this leaves a
-    network whose prior is even along the line.
+
+def crowding(*sources: NDArray[np.void]) -> Tensor:
+    """The log of how much more often each distance was drawn than its share, where each source of targets counts alike.
+
+    Cases crowd round the end of zone 1 and at the remote bus, and real faults do not. Added to the logits in training
+    alone, this leaves a network whose prior is even along the line, and no denser beyond it.
     """
-    knots = ON_LINE_KNOTS_PU
-    edges = np.concatenate([[0], (knots[1:] + knots[:-1]) / 2, [1]])
-    counts = np.histogram(targets["seen_pu"][targets["place"] == ON_LINE], edges)[0] + 20
-    offsets = np.zeros(TYPES_AT, np.float32)
-    offsets[FIRST_KNOT : FIRST_KNOT + len(knots)] = np.log(counts / counts.sum() / np.diff(edges))
-    return torch.from_numpy(offsets)
+    densities = []
+    for place, edges in ((ON_LINE, _edges(ON_LINE_KNOTS_PU, 1)), (BEYOND, _edges(BEYOND_KNOTS_PU, 1e3))):
+        shares = np.zeros(len(edges) - 1)
+        for targets in sources:
+            early = targets[["place", "seen_pu", "weight"]][targets["fault_cycles"] <= ZONE1_CYCLES]
+            there = early[early["place"] == place]
+            counts = np.histogram(there["seen_pu"], edges, weights=there["weight"].astype(np.float64))[0]
+            shares += (counts + 20) / (early["weight"].sum(dtype=np.float64) + 1)
+        densities.append((shares / np.diff(edges), shares.sum()))
+    (on_line, even), (beyond, _) = densities
+    offsets = np.concatenate([np.zeros(FIRST_KNOT), np.log(on_line / even), np.log(np.maximum(beyond / even, 1))])
+    return torch.from_numpy(offsets.astype(np.float32))
 
 
 def _description_loss(outputs: Tensor, targets: NDArray[np.void], each: NDArray[Any], offsets: Tensor) -> Tensor:

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ from relaying.relay import Relay
 # Bounds on memory: about 4 GB in all.
 _MOST_CASES, _MOST_STEADY = 240_000, 300_000
 _LONGEST_EVENT = 80
+_REFERENCE_CYCLES = 2.0
 _STEADY_WEIGHT = 0.25
 _TRENDS_PER_CASE = 8
 _NO_CHECKPOINTS = Checkpoints()
@@ -49,28 +50,42 @@ class Examples:
     settings: NDArray[np.float32]  # a row of `ranged_settings` per waveform case
 
 
+class Evaluated(NamedTuple):
+    frames: NDArray[np.void]  # all of the record's
+    rows: NDArray[np.int64]  # those that were evaluated
+    features: NDArray[np.float32]
+    targets: NDArray[np.void]
+
+
+def evaluated(case: Case, relay: Relay, hidden: bool) -> Evaluated:
+    """What `relay` makes of the case; `hidden` says that augmentation has withheld something from it."""
+    frames = measure(case.record, relay)
+    evaluations, features, fresh = Observer(*lines_of(relay)).observe(frames)
+    seen = frames[evaluations["frame"]]
+    targets = truths.targets_of(case.label, seen, evaluations["ground_phase"])
+    targets["fresh"], targets["weight"] = fresh, HIDDEN_WEIGHT if hidden or case.label.mis_set else 1.0
+    # The ranges that the model is held to are those of events with a healthy, steady state before them.
+    referenced = not case.label.inception_s < _REFERENCE_CYCLES / relay.frequency_hz
+    targets["calm"] = evaluations["calm"] & ~seen["follow_on"] & (seen["disturbances"] == 1) & referenced
+    number = np.arange(len(targets))
+    kept = number - np.maximum.accumulate(number * fresh) < _LONGEST_EVENT
+    return Evaluated(frames, evaluations["frame"][kept], matrix(features)[kept], targets[kept])
+
+
 def _case_examples(case: Case, own_relay: bool) -> tuple[NDArray[Any], ...]:
     label = case.label
     random = np.random.default_rng(zlib.crc32(label.case.encode()))
     relay, hidden = as_told(case.relay, own_relay, random)
-    frames, lines = measure(case.record, relay), lines_of(relay)
-    evaluations, rows, fresh = Observer(*lines).observe(frames)
-    evaluated = frames[evaluations["frame"]]
-    targets = truths.targets_of(label, evaluated, evaluations["ground_phase"])
-    targets["fresh"], targets["weight"] = fresh, HIDDEN_WEIGHT if hidden or label.mis_set else 1.0
-    targets["calm"] = evaluations["calm"] & ~evaluated["follow_on"]
-    number = np.arange(len(targets))
-    kept = number - np.maximum.accumulate(number * fresh) < _LONGEST_EVENT
-    features = [matrix(rows)[kept]]
+    (frames, rows, matrix_rows, targets), lines = evaluated(case, relay, hidden), lines_of(relay)
+    seen, features, parts = frames[rows], [matrix_rows], [targets]
     # One settled evaluation is also shown as bare phasors: analytical cases have only plain lines.
-    settled = targets["known"] & (evaluated["disturbances"] == 1) & (evaluated["age_cycles"] == STEADY_AGE_CYCLES)
-    parts = [targets[kept]]
+    settled = targets["known"] & (seen["disturbances"] == 1) & (seen["age_cycles"] == STEADY_AGE_CYCLES)
     if truths.is_plain(label) and settled.any():
         at = np.flatnonzero(settled)[:1]
-        phasors = [[evaluated[at[0]][name] for name in ("v_pre", "i_pre", "v_post", "i_post")]]
+        phasors = [[seen[at[0]][name] for name in ("v_pre", "i_pre", "v_post", "i_post")]]
         bare, row, _ = Observer(*lines).observe(steady_frames(phasors, [relay.frequency_hz], [least_amperes(relay)]))
-        target = truths.targets_of(label, evaluated[at], bare["ground_phase"])
-        target["fresh"] = target["steady"] = target["calm"] = True
+        target = truths.targets_of(label, seen[at], bare["ground_phase"])
+        target["fresh"], target["steady"], target["calm"] = True, True, targets["calm"][at]
         target["weight"] = _STEADY_WEIGHT * targets["weight"][at]
         features, parts = [*features, matrix(row)], [*parts, target]
 
@@ -101,7 +116,9 @@ def steady_lines(table: Columns, own_relay: Relay | None) -> tuple[NDArray[np.vo
     random = np.random.default_rng(zlib.crc32(table["z1_ohm"][:8].tobytes()))
     lines["remote_z1_ohm"], lines["remote_z0_ohm"] = blurred(table["remote_z1_ohm"], table["remote_z0_ohm"], random)
     complete(lines)
-    return lines, np.zeros(1, REAL_LINE)
+    real_lines = np.zeros(len(lines), REAL_LINE)
+    real_lines["inverter_amperes"] = table.get("inverter_a", 0.0)
+    return lines, real_lines
 
 
 def _steady_examples(shard: Shard) -> tuple[NDArray[Any], ...]:

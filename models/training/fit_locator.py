@@ -12,11 +12,12 @@ from torch.nn import functional
 from data_gen.study import Study
 from data_gen.synthetic_phasors import settled_faults
 from models.learned.network import Network
-from models.learned.per_evaluation.evaluations import Observer
-from models.learned.per_evaluation.feature_set import columns, matrix
+from models.learned.per_evaluation.feature_set import matrix
 from models.learned.per_evaluation.locator import LOCATOR_OUTPUTS, WITHIN_PU
 from models.learned.per_evaluation.scales import on_reach_scale
-from models.training.descent import Scaling, descend, export, paces, perceptron, shuffled
+from models.learned.recurrent.evaluations import Observer
+from models.learned.recurrent.feature_set import columns
+from models.training.descent import Scaling, descend, export, paces, perceptron, set_layers, shuffled
 from models.training.examples import steady_frames_of, steady_lines
 from models.training.targets import owed_weights
 from relaying.progress import Progress
@@ -28,20 +29,11 @@ _CASES_AT_ONCE = 20_000
 _CASES_A_ROUND = 400_000
 _LARGEST_BATCH, _OFF_LINE_WEIGHT = 2048, 10.0
 # What bare phasors show otherwise than a waveform does.
-_UNSEEN = [
-    column
-    for path in (
-        "stage",
-        "settling",
-        "quality",
-        "memory",
-        "transient",
-        "drift",
-        "settings.cvt",
-        "distances.takagi_raw",
-    )
-    for column in columns(path)
-]
+_UNSEEN_GROUPS = (
+    *("plain.stage", "plain.settling", "plain.quality", "plain.memory", "plain.transient", "plain.drift"),
+    *("plain.settings.cvt", "plain.distances.takagi_raw", "real.phases.latest_half_cycle"),
+)
+_UNSEEN = [column for path in _UNSEEN_GROUPS for column in columns(path)]
 
 
 def _lessons(study: Study, number: int) -> Lesson:
@@ -49,7 +41,7 @@ def _lessons(study: Study, number: int) -> Lesson:
     seen_pu = table["seen_pu"]
     weights = np.where(seen_pu < 1, owed_weights(seen_pu), _OFF_LINE_WEIGHT)
     targets = (*(seen_pu < pu for pu in (*WITHIN_PU, 1)), on_reach_scale(seen_pu), weights)
-    features = Observer(steady_lines(table, study.relay)[0]).observe(steady_frames_of(table))[1]
+    features = Observer(*steady_lines(table, study.relay)).observe(steady_frames_of(table))[1]
     return matrix(features).astype(np.float16), np.stack(targets, axis=1, dtype=np.float32)
 
 
@@ -70,17 +62,21 @@ def _loss(outputs: Tensor, targets: Tensor) -> Tensor:
     return (0.5 * losses[:, :-1].sum(1) + losses[:, -1] * targets[:, -1] + 0.15 * distance_loss).mean()
 
 
-def fit_locator(study: Study, lessons: int, progress: Progress) -> Network:
+def fit_locator(study: Study, lessons: int, progress: Progress, start: Network | None = None) -> Network:
     """`lessons` is how many cases it is shown in all."""
     size, width = min(max(lessons // 2000, 128), _LARGEST_BATCH), 256 if lessons > 4_000_000 else 128
     steps, scaling = max(lessons // size, 100), Scaling.of(_lessons(study, 0)[0], _UNSEEN)
-    module = perceptron((len(scaling.mean), width, width * 3 // 4, 128, 96, LOCATOR_OUTPUTS), study.seed)
+    widths = (len(scaling.mean), width, width * 3 // 4, 128, 96, LOCATOR_OUTPUTS)
+    module = perceptron(start.widths.tolist() if start else widths, study.seed)
+    if start:
+        first, *rest = start.layers()
+        set_layers(module, [scaling.unfolded(first), *rest])
 
     def loss_of(lesson: Lesson) -> Tensor:
         return _loss(module(scaling.apply(lesson[0])), torch.from_numpy(lesson[1]))
 
     batches = _batches(study, min(size * steps // 2, _CASES_A_ROUND), size)
-    for done, _ in enumerate(descend(module, loss_of, batches, paces(steps, 0.7)), 1):
+    for done, _ in enumerate(descend(module, loss_of, batches, paces(steps, 0.5 if start else 0.7)), 1):
         if done % 100 == 1 or done == steps:
             progress("Training the locator", done, steps)
     return export(module, scaling)

@@ -1,6 +1,6 @@
 """Training the recurrent network that judges events, and the small one that names swings and load."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
@@ -13,7 +13,8 @@ from torch.nn import functional
 
 from models.learned.network import Network
 from models.learned.per_evaluation.model import STRESS_OUTPUTS
-from models.training.checkpoints import Checkpoints
+from models.training.boundary import PART_CASES
+from models.training.checkpoints import Arrays, Checkpoints
 from models.training.descent import Noise, Scaling, descend, export, paces, perceptron, shuffled
 from models.training.event_loss import crowding, event_loss
 from models.training.examples import Examples
@@ -23,9 +24,10 @@ from relaying.progress import Progress
 
 _FINISH_SHARE, _FINISH_PACE = 0.12, 0.1
 _MOST_EVENTS, _FEWEST_EVENTS = 512, 32  # in a batch
-_CHECKPOINT_STEPS, _ROUND_ROWS = 500, 128
-# The rows of a batch's part, and the number of its step.
-Part = tuple[NDArray[np.intp], int]
+_CHECKPOINT_STEPS, _ROUND_ROWS = 500, 256
+_SAMPLED_PARTS = 100
+# The rows of a batch's part, or the number of a part of the boundary cases; and the number of its step.
+Part = tuple[NDArray[np.intp] | int, int]
 
 
 @dataclass(frozen=True)
@@ -36,40 +38,57 @@ class Schedule:
     threads: int = 1
 
 
-def _batches(fresh: NDArray[np.bool_], size: int, seed: int) -> Iterator[list[Part]]:
+def _batches(fresh: NDArray[np.bool_], size: int, boundary_parts: int, seed: int) -> Iterator[list[Part]]:
     """Whole events. A full batch is in two parts, however many threads there are, so that they change no result."""
     starts = np.flatnonzero(fresh)
     lengths, random, steps = np.diff(starts, append=len(fresh)), np.random.default_rng(seed), count()
+    numbers = (int(number) for _ in count() for number in random.permutation(boundary_parts))
     while True:
         for events in shuffled(len(starts), size, random):
-            step, parts = next(steps), []
+            step, parts = next(steps), list[Part]()
             for part in np.split(events, 1 + (len(events) == _MOST_EVENTS)):
                 ends = np.cumsum(lengths[part])
-                parts.append(
-                    (np.repeat(starts[part] + lengths[part] - ends, lengths[part]) + np.arange(ends[-1]), step)
-                )
-            yield parts
+                rows = np.repeat(starts[part] + lengths[part] - ends, lengths[part]) + np.arange(ends[-1])
+                parts.append((rows, step))
+            yield [*parts, (next(numbers), step)] if boundary_parts else parts
 
 
 def fit_events(
-    module: Module, scaling: Scaling, examples: Examples, schedule: Schedule, kept: Checkpoints, progress: Progress
+    module: Module,
+    scaling: Scaling,
+    examples: Examples,
+    schedule: Schedule,
+    kept: Checkpoints,
+    progress: Progress,
+    boundary: Sequence[Arrays] = (),
 ) -> None:
-    """Train under noise, then finish gently without: a network that has only known noise misplaces faults by 3%."""
+    """Train under noise, then finish gently without: a network that has only known noise misplaces faults by 3%.
+
+    Any `boundary` cases take the place of half of each batch.
+    """
     features, targets = examples.features, examples.targets
-    events, offsets = int(targets["fresh"].sum()), crowding(targets)
-    size = min(_MOST_EVENTS, max(events // 150, _FEWEST_EVENTS), events)
+    events = int(targets["fresh"].sum())
+    size = min(PART_CASES if boundary else _MOST_EVENTS, max(events // 150, _FEWEST_EVENTS), events)
     noisy_steps = schedule.epochs * (events // size)
     finish = paces(int(_FINISH_SHARE * noisy_steps) + 1, _FINISH_PACE * schedule.peak_pace)
     rates = np.concatenate([paces(noisy_steps, schedule.peak_pace), finish])
+    sampled = [boundary[number]["targets"] for number in range(min(len(boundary), _SAMPLED_PARTS))]
+    offsets = crowding(targets, *([np.concatenate(sampled)] if sampled else []))
     longest = int(np.diff(np.flatnonzero(targets["fresh"]), append=len(targets)).max())
-    widest = max(parameter.shape[0] for parameter in module.parameters()) + features.shape[1]
-    noise = Noise((size * longest + _ROUND_ROWS) * widest // (4 if size == _MOST_EVENTS else 2), schedule.seed)
+    most_rows = max(min(size, _MOST_EVENTS // 2) * longest, *(2 * len(part) for part in sampled), 0) + _ROUND_ROWS
+    widest = max(features.shape[1], *(parameter.shape[0] for parameter in module.parameters()))
+    noise = Noise(most_rows * widest, schedule.seed)
 
     def loss_of(part: Part) -> Tensor:
         rows, step = part
+        if isinstance(rows, int):
+            arrays = boundary[rows]
+            values, truths, rows = arrays["features"], arrays["targets"], np.arange(len(arrays["targets"]))
+        else:
+            values, truths = features, targets
         # torch keeps code and memory for each shape of product that it meets, so weightless rows round the shapes.
         padded = np.pad(rows, (0, -len(rows) % _ROUND_ROWS))
-        inputs, truths = scaling.apply(features.take(padded, axis=0)), targets.take(padded)
+        inputs, truths = scaling.apply(values.take(padded, axis=0)), truths.take(padded)
         truths["weight"][len(rows) :], truths["fresh"][len(rows) :] = 0, True
         fresh = np.ascontiguousarray(truths["fresh"])
         if step >= noisy_steps:
@@ -84,7 +103,7 @@ def fit_events(
     if stored := kept.load("network"):
         first = int(stored.pop("step"))
         module.load_state_dict({name: torch.from_numpy(values) for name, values in stored.items()})
-    batches = islice(_batches(targets["fresh"], size, schedule.seed), first, None)
+    batches = islice(_batches(targets["fresh"], size, len(boundary), schedule.seed), first, None)
     for done, _ in enumerate(descend(module, loss_of, batches, rates[first:], schedule.threads), first + 1):
         if done % _CHECKPOINT_STEPS == 0 or done == len(rates):
             weights = {name: values.numpy() for name, values in module.state_dict().items()}

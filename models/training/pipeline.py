@@ -1,26 +1,29 @@
 """From a data set to a bundle: fit on the training split, then calibrate on the calibration split."""
 
 import hashlib
+from functools import partial
+from itertools import chain
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
 import joblib
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from data_gen.dataset import Dataset
-from data_gen.study import Study
 from models.bundles.bundle import FORMAT_VERSION, Bundle
 from models.learned.families import family_name
 from models.learned.forest import Forest
 from models.learned.network import Network
 from models.learned.per_evaluation.locator import LOCATOR_OUTPUTS
-from models.learned.recurrent.feature_set import FEATURE_SET_VERSION, PLAIN_WIDTH, WIDTH
+from models.learned.recurrent.feature_set import FEATURE_SET_VERSION, WIDTH
 from models.learned.recurrent.line import ranged_settings
 from models.learned.recurrent.model import FAMILY, model_of
 from models.learned.recurrent.network import PARTS
 from models.learned.recurrent.ranges import COLUMNS, STATES, WATCHED
 from models.published.tuning import tune_baselines
+from models.training.boundary import Boundary
 from models.training.calibration import calibrated
 from models.training.checkpoints import Arrays, Checkpoints, checkpoints_of
 from models.training.descent import Scaling, threads
@@ -34,10 +37,11 @@ from relaying.errors import InputError
 from relaying.progress import Progress, silent
 
 _FEWEST_CASES = 20
-_LOCATOR_LESSONS_PER_CASE = 80
+_LOCATOR_LESSONS_PER_CASE = 55
+_TREE_ROWS = 800_000
 _WIDE_FROM_CASES = 40_000
 # Learning rates, over that from scratch. A model that is adapted to few cases must not forget the many that it knows.
-_NEW_FAMILY_PACE, _ADAPTING_PACE = 0.4, 0.4
+_NEW_FAMILY_PACE, _ADAPTING_PACE = 0.5, 0.4
 _RARE, _RANGE_ROOM = 3e-5, 0.02
 
 
@@ -85,39 +89,53 @@ def _share_of_parent(examples: Examples, parent: Bundle | None) -> float:
     return min(len(examples.targets) / parent.card["training_looks"], 1.0) if parent else 1.0
 
 
-def _forests(examples: Examples, parent: Bundle | None, seed: int, progress: Progress) -> Arrays:
-    features = examples.features[:, :WIDTH]
+def _tree_examples(examples: Examples, boundary: Boundary, seed: int) -> tuple[NDArray[np.float16], NDArray[np.void]]:
+    """Trees see each evaluation alone, and only a sample. The boundary cases make a third of that."""
+    if not boundary:
+        return examples.features[:, :WIDTH], examples.targets
+    random, features, targets = np.random.default_rng(seed), [], []
+    count = min(_TREE_ROWS, len(examples.targets))
+    for part, rows in chain([(vars(examples), count)], ((part, count // 2 // len(boundary)) for part in boundary)):
+        chosen = np.sort(random.permutation(len(part["targets"]))[:rows])
+        features.append(part["features"][chosen, :WIDTH])
+        targets.append(part["targets"][chosen])
+    return np.concatenate(features), np.concatenate(targets)
+
+
+def _forests(examples: Examples, boundary: Boundary, parent: Bundle | None, seed: int, progress: Progress) -> Arrays:
+    features, targets = _tree_examples(examples, boundary, seed)
     with threadpool_limits(1, "openmp"):
         if parent and _share_of_parent(examples, parent) < 0.5:
             known = model_of(parent, "boosted")
             assert isinstance(known.faults, Forest)
-            faults, stress = adapt_fault_forest(known.faults, features, examples.targets, seed), known.stress
+            faults, stress = adapt_fault_forest(known.faults, features, targets, seed), known.stress
         else:
-            faults = fit_fault_forest(features, examples.targets, seed, progress)
+            faults = fit_fault_forest(features, targets, seed, progress)
             stress = fit_stress_forest(examples.trends, examples.stress, seed)
     return _named({"forest.faults": faults, "forest.stress": stress})
 
 
 def _networks(
     examples: Examples,
-    study: Study,
-    locator: Network,
+    boundary: Boundary,
     start: Start | None,
     parent: Bundle | None,
     workers: int,
     kept: Checkpoints,
     progress: Progress,
 ) -> Arrays:
+    study = boundary.study
     scaling, seed, share = Scaling.of(examples.features), study.seed % 2**32, _share_of_parent(examples, parent)
     if start is None:
         width = 256 if len(examples.settings) > _WIDE_FROM_CASES else 128
         module, pace = Module(WIDTH + LOCATOR_OUTPUTS, width, MEMORY_UNITS, seed), 1.0
     else:
         module, pace = module_from(start, scaling, seed), _ADAPTING_PACE * share if parent else _NEW_FAMILY_PACE
-    fit_events(module, scaling, examples, Schedule(study.training.epochs, pace, seed, min(workers, 2)), kept, progress)
-    network = exported(module, scaling, locator, start)
+    schedule = Schedule(study.training.epochs, pace, seed, min(workers, 2))
+    fit_events(module, scaling, examples, schedule, kept, progress, boundary)
+    network = exported(module, scaling, boundary.locator, start)
     stress = start.stress if start and share < 0.5 else fit_stress_network(examples.trends, examples.stress, seed)
-    return _named({f"network.{name}": getattr(network, name) for name in PARTS} | {"network.stress": stress})
+    return _named({f"network.{name}": getattr(network, name).rounded() for name in PARTS} | {"network.stress": stress})
 
 
 def _fitted(dataset: Dataset, start_from: Bundle | None, workers: int, kept: Checkpoints, progress: Progress) -> Bundle:
@@ -125,22 +143,24 @@ def _fitted(dataset: Dataset, start_from: Bundle | None, workers: int, kept: Che
     parent = start_from if start_from and family_name(start_from) == FAMILY else None
     require_training_cases(dataset)
     with threads(1):
-        if start:
+        if start and parent:
             locator = start.locator
         else:
             lessons = _LOCATOR_LESSONS_PER_CASE * sum(shard.count for shard in dataset.shards("waveform", "train"))
-            arrays = kept.kept("locator", lambda: fit_locator(study, lessons, progress).to_arrays())
-            locator = Network.from_arrays(arrays, PLAIN_WIDTH, LOCATOR_OUTPUTS)
+            fit = partial(fit_locator, study, lessons, progress, start.locator if start else None)
+            locator = Network.from_arrays(kept.kept("locator", lambda: fit().to_arrays()), WIDTH, LOCATOR_OUTPUTS)
+    (boundary := Boundary(study, locator, kept)).make(workers, progress)
     examples = collect(dataset, "train", locator, workers, progress, kept=kept)
     require_training_cases(dataset, examples)
     # Without a case of steady flow, the one neutral row teaches that nothing is a swing.
     examples.trends = np.vstack([examples.trends, np.zeros((1, examples.trends.shape[1]), np.float16)])
     examples.stress = np.append(examples.stress, np.int8(0))
     with threads(1), ThreadPool(1) as pool:  # its thread is a daemon, so Ctrl-C need not wait for it
-        grown = pool.apply_async(kept.kept, ("forests", lambda: _forests(examples, parent, study.seed, progress)))
+        grow = partial(_forests, examples, boundary, parent, study.seed, progress)
+        grown = pool.apply_async(kept.kept, ("forests", grow))
         if workers == 1:
             grown.wait()
-        arrays = _networks(examples, study, locator, start, parent, workers, kept, progress) | grown.get()
+        arrays = _networks(examples, boundary, start, parent, workers, kept, progress) | grown.get()
     card: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "family": FAMILY,
@@ -165,7 +185,8 @@ def train(
 
     Training begins at the weights of `start_from`, or for None from scratch. A run that was stopped resumes.
     """
-    run = (FAMILY, dataset.digest, dataset.study.training.epochs, start_from and start_from.identity)
+    goal = dataset.study.training
+    run = (FAMILY, dataset.digest, goal.epochs, goal.boundary_cases, start_from and start_from.identity)
     with checkpoints_of(hashlib.sha256(repr(run).encode()).hexdigest()[:16]) as kept:
         fitted = _fitted(dataset, start_from, workers or joblib.cpu_count(), kept, progress)
         baselines = tune_baselines(dataset, start_from, workers, progress)

@@ -107,7 +107,9 @@ def _from_first_family(network: Advised, stress: Network) -> Start:
     faulted = old[:, first_beliefs.FIRST_KNOT : TYPES_AT].mean(axis=1) - old[:, 0]
     new = np.column_stack([old[:, :TYPES_AT], old[:, kinds], old[:, first_beliefs.RESISTANCE_AT :], faulted, faulted])
     new[-1, ZONE1_AT] -= np.log(ZONE1_WEIGHT / first_beliefs.SECURITY_WEIGHT)
-    return Start(network.locator, stress, [(first, bias), second], None, [(third, third_bias), (new[:-1], new[-1])])
+    (inputs, inputs_bias), *rest = network.locator.layers()
+    locator = Network.from_layers([(np.pad(inputs, ((0, WIDTH - PLAIN_WIDTH), (0, 0))), inputs_bias), *rest])
+    return Start(locator, stress, [(first, bias), second], None, [(third, third_bias), (new[:-1], new[-1])])
 
 
 def start_of(bundle: Bundle) -> Start:

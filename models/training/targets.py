@@ -24,7 +24,7 @@ TARGET = np.dtype(
         ("case", "u4"),
         ("fresh", "?"),  # the first evaluation of its event
         ("steady", "?"),
-        ("calm", "?"),  # the event's first disturbance, from a steady state
+        ("calm", "?"),  # the record's first disturbance, from a steady state
         ("known", "?"),  # the state is not just changing
         ("place", "i1"),
         ("fault_type", "i1"),  # as if the likeliest ground phase were A; none where two faults are on

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from relaying.compiled import entry_point, kernel
+from relaying.compiled import entry_point, inlined_kernel, kernel
 from relaying.errors import InputError
 from relaying.measuring.disturbances import NEVER, Detector, detect, mark, set_floors
 from relaying.measuring.frames import (
@@ -55,7 +55,7 @@ _GUARD = (
 )
 
 
-class _State(Struct):
+class FrontEndState(Struct):
     rate_hz: float
     nominal_hz: float
     start_s: float
@@ -82,7 +82,7 @@ class _State(Struct):
     frame: Frame
 
 
-_STATE = layout(_State)
+_STATE = layout(FrontEndState)
 
 
 def least_amperes(relay: Relay) -> float:
@@ -105,8 +105,8 @@ def _input_phase(frame: Frame, phase: int) -> int:
     return (3 - phase) % 3 if frame.rotation_acb else phase
 
 
-@kernel
-def _estimate(state: _State, end: int, length: int, v: Phases, i: Phases) -> None:
+@inlined_kernel
+def _estimate(state: FrontEndState, end: int, length: int, v: Phases, i: Phases) -> None:
     for phase in range(3):
         source = _input_phase(state.frame, phase)
         v[phase] = phasor(state.windows, VOLTAGE + source, end, length)
@@ -119,7 +119,7 @@ def _unbalance_amperes(frame: Frame) -> float:
 
 
 @kernel
-def _keeps_reference(state: _State, onset: int) -> bool:
+def _keeps_reference(state: FrontEndState, onset: int) -> bool:
     """Whether the state just before this disturbance may be a fault, and so is no reference."""
     frame = state.frame
     if frame.disturbances == 0:
@@ -133,7 +133,7 @@ def _keeps_reference(state: _State, onset: int) -> bool:
 
 
 @kernel
-def _begin_disturbance(state: _State, onset: int, reference_end: int) -> None:
+def _begin_disturbance(state: FrontEndState, onset: int, reference_end: int) -> None:
     frame, now = state.frame, state.windows.newest
     frame.follow_on = _keeps_reference(state, onset)
     frame.onset_s = state.sample_s - (now - onset + 1) / (_CYCLE * frame.frequency_hz)
@@ -155,7 +155,7 @@ def _begin_disturbance(state: _State, onset: int, reference_end: int) -> None:
 
 
 @kernel
-def _estimate_since_disturbance(state: _State, now: int) -> None:
+def _estimate_since_disturbance(state: FrontEndState, now: int) -> None:
     frame = state.frame
     since = now - state.detector.onset
     since -= min(since // 4, _SMEAR)
@@ -183,7 +183,7 @@ def _estimate_since_disturbance(state: _State, now: int) -> None:
 
 
 @kernel
-def _track_frequency(state: _State, now: int) -> None:
+def _track_frequency(state: FrontEndState, now: int) -> None:
     """Every half cycle, from the turn of the positive-sequence voltage. A fault's phase jump must not count."""
     frame = state.frame
     v1 = positive(frame.v)
@@ -208,7 +208,7 @@ def _track_frequency(state: _State, now: int) -> None:
 
 
 @kernel
-def _watch_unbalance(state: _State, now: int) -> None:
+def _watch_unbalance(state: FrontEndState, now: int) -> None:
     """Keep `unbalanced` up to date, and count as a disturbance an unbalance that grew too slowly to be one."""
     frame = state.frame
     load = size(positive(frame.i))
@@ -230,7 +230,7 @@ def _watch_unbalance(state: _State, now: int) -> None:
 
 
 @kernel
-def _find_rotation(state: _State, now: int) -> None:
+def _find_rotation(state: FrontEndState, now: int) -> None:
     frame = state.frame
     v1, v2 = size(positive(frame.v)), size(negative(frame.v))
     if max(v1, v2) > max(0.2 * state.phase_volts, 2 * min(v1, v2)):
@@ -243,7 +243,7 @@ def _find_rotation(state: _State, now: int) -> None:
 
 
 @kernel
-def _update_frame(state: _State, now: int) -> None:
+def _update_frame(state: FrontEndState, now: int) -> None:
     frame = state.frame
     frame.time_s = state.start_s + (state.taken - 1) / state.rate_hz
     _estimate(state, now, _CYCLE, frame.v, frame.i)
@@ -264,7 +264,7 @@ def _update_frame(state: _State, now: int) -> None:
 
 
 @kernel
-def _take_input(state: _State, samples: NDArray[np.float64], row: int) -> bool:
+def _take_input(state: FrontEndState, samples: NDArray[np.float64], row: int) -> bool:
     """Whether this input sample completes a dump."""
     state.taken += 1
     for channel in range(6):
@@ -281,7 +281,7 @@ def _take_input(state: _State, samples: NDArray[np.float64], row: int) -> bool:
 
 
 @kernel
-def _redraw(state: _State) -> None:
+def _redraw(state: FrontEndState) -> None:
     """The next sample on the relay's clock, by a cubic through the four newest dumps."""
     back = -state.next_at
     w0, w1 = (1 - back) * (2 - back) * (3 - back) / 6, back * (2 - back) * (3 - back) / 2
@@ -297,7 +297,7 @@ def _redraw(state: _State) -> None:
 
 
 @entry_point
-def _feed(states: Array[_State], samples: NDArray[np.float64], frames: Array[Frame]) -> int:
+def feed_samples(states: Array[FrontEndState], samples: NDArray[np.float64], frames: Array[Frame]) -> int:
     state, count = states[0], 0
     for row in range(len(samples)):
         if not _take_input(state, samples, row):
@@ -319,7 +319,7 @@ def _feed(states: Array[_State], samples: NDArray[np.float64], frames: Array[Fra
 
 @entry_point
 def _start(
-    states: Array[_State],
+    states: Array[FrontEndState],
     rate_hz: float,
     nominal_hz: float,
     start_s: float,
@@ -353,31 +353,48 @@ class FrontEnd:
                 f"A decision needs at least {FEWEST_SAMPLES_PER_CYCLE} samples a cycle.",
             )
         self._frames_per_sample = FRAMES_PER_CYCLE * relay.frequency_hz * (1 + _TRACKING_RANGE) / sample_rate_hz
-        self._state = blank(1, _STATE)
+        self.rate_hz, self.start_s, self.state = sample_rate_hz, start_s, blank(1, _STATE)
         rates = float(sample_rate_hz), relay.frequency_hz, float(start_s)
-        _start(self._state, *rates, relay.phase_volts, least_amperes(relay), mimic_impedance(relay))
+        _start(self.state, *rates, relay.phase_volts, least_amperes(relay), mimic_impedance(relay))
+
+    def most_frames(self, samples: int) -> int:
+        return int((samples + 4) * self._frames_per_sample) + 4
 
     def feed(self, samples: ArrayLike) -> NDArray[np.void]:
         """The frames that these samples complete. A row holds va, vb, vc, ia, ib and ic."""
-        rows = np.require(samples, np.float64, ("C", "A", "W"))
-        if rows.ndim != 2 or rows.shape[1] != 6:
-            raise InputError("", "samples", f"has the shape {rows.shape}", "Give a row of six values per instant.")
-        _check_values(rows, "samples")
-        frames = unfilled(int((len(rows) + 4) * self._frames_per_sample) + 4, FRAME)
-        return frames[: _feed(self._state, rows, frames)]
+        if not is_measurable(rows := sample_rows(samples)):
+            raise not_measurable("samples")
+        frames = unfilled(self.most_frames(len(rows)), FRAME)
+        return frames[: feed_samples(self.state, rows, frames)]
 
 
-def _check_values(values: NDArray[np.float64] | NDArray[np.complex128], field: str) -> None:
-    if values.size and not np.abs(values).max() <= LARGEST_VALUE:
-        raise InputError(
-            "", field, f"holds a value that is not a number below {LARGEST_VALUE:g}", "Mend or cut it out."
-        )
+def sample_rows(samples: ArrayLike) -> NDArray[np.float64]:
+    """As kernels take them. Their values are not yet checked."""
+    rows = np.asarray(samples, np.float64)
+    if rows.shape[1:] != (6,):
+        raise InputError("", "samples", f"has the shape {rows.shape}", "Give a row of six values per instant.")
+    return rows if rows.flags.carray else rows.copy()
 
 
 @entry_point
-def _fill_steady(
+def is_measurable(rows: NDArray[np.float64]) -> bool:
+    sound = True
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            sound &= abs(rows[row, column]) <= LARGEST_VALUE
+    return sound
+
+
+def not_measurable(field: str) -> InputError:
+    return InputError("", field, f"holds a value that is not a number below {LARGEST_VALUE:g}", "Mend or cut it out.")
+
+
+@entry_point
+def fill_steady(
     frames: Array[Frame], phasors: NDArray[np.complex128], frequency_hz: Array[float], least: Array[float]
-) -> None:
+) -> bool:
+    """`frames` must be blank. Returns whether every phasor can be measured."""
+    sound = True
     for row in range(len(frames)):
         frame, given = frames[row], phasors[row]
         frame.rotation_acb = size(negative(given[0])) > 2 * size(positive(given[0]))
@@ -386,18 +403,26 @@ def _fill_steady(
             frame.v_pre[phase], frame.i_pre[phase] = given[0, source], given[1, source]
             frame.v[phase] = frame.v_half[phase] = frame.v_post[phase] = given[2, source]
             frame.i[phase] = frame.i_half[phase] = frame.i_post[phase] = frame.i_post_raw[phase] = given[3, source]
+            for quantity in range(4):
+                sound &= size(given[quantity, phase]) <= LARGEST_VALUE
         frame.frequency_hz, frame.age_cycles = frequency_hz[row], STEADY_AGE_CYCLES
         frame.time_s, frame.disturbances, frame.steady = STEADY_AGE_CYCLES / frequency_hz[row], 1, True
         change = min(size(positive(frame.i) - positive(frame.i_pre)), size(positive(frame.i)))
         frame.unbalanced = _unbalance_amperes(frame) > 0.15 * change + least[row]
+    return sound
+
+
+def phasor_rows(phasors: ArrayLike) -> NDArray[np.complex128]:
+    """As kernels take them. `phasors[n]` holds prefault V, prefault I, fault V and fault I, by phase."""
+    values = np.asarray(phasors, np.complex128)
+    if values.shape[1:] != (4, 3):
+        raise InputError("", "phasors", "need three phases each", "Give [a, b, c] for every voltage and current.")
+    return values if values.flags.carray else values.copy()
 
 
 def steady_frames(phasors: ArrayLike, frequency_hz: ArrayLike, least: ArrayLike) -> NDArray[np.void]:
-    """One frame per settled state. `phasors[n]` holds prefault V, prefault I, fault V and fault I, by phase."""
-    values = np.require(phasors, np.complex128, ("C", "A", "W"))
-    if values.shape[1:] != (4, 3):
-        raise InputError("", "phasors", "need three phases each", "Give [a, b, c] for every voltage and current.")
-    _check_values(values, "phasors")
-    frames = blank(len(values), FRAME)
-    _fill_steady(frames, values, np.array(frequency_hz, np.float64), np.array(least, np.float64))
+    """One frame per settled state; see `phasor_rows`."""
+    frames = blank(len(values := phasor_rows(phasors)), FRAME)
+    if not fill_steady(frames, values, np.array(frequency_hz, np.float64), np.array(least, np.float64)):
+        raise not_measurable("phasors")
     return frames

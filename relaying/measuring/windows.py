@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from relaying.compiled import kernel
+from relaying.compiled import inlined_kernel, kernel
 from relaying.measuring.frames import SAMPLES_PER_CYCLE, ratio, squared
 from relaying.structs import Array, Struct
 
@@ -65,7 +65,7 @@ def store(windows: Windows, sample: Array[float]) -> bool:
     return bool(ready)
 
 
-@kernel
+@inlined_kernel
 def phasor(windows: Windows, channel: int, end: int, length: int) -> complex:
     """Least-squares sinusoid through the `length` samples up to `end`. On whole half cycles this is the DFT."""
     total = windows.sums[end & _WRAP, channel] - windows.sums[(end - length) & _WRAP, channel]
@@ -85,14 +85,14 @@ def instant(windows: Windows, channel: int, end: int) -> float:
     return total / 2
 
 
-@kernel
+@inlined_kernel
 def current_phasor(windows: Windows, phase: int, end: int, length: int, mimic: complex) -> complex:
     """The current through a replica of the impedance `mimic`, which cancels a DC offset that decays as its own."""
     raw, slope = phasor(windows, CURRENT + phase, end, length), phasor(windows, SLOPE + phase, end, length)
     return ratio(mimic.real * raw + mimic.imag * slope, mimic)
 
 
-@kernel
+@inlined_kernel
 def distortion(windows: Windows, signal: int, end: int, length: int) -> float:
     """RMS per phase of what the fitted sinusoids leave of `VOLTAGE` or `SLOPE`."""
     now, start = end & _WRAP, (end - length) & _WRAP

@@ -8,18 +8,19 @@ from numpy.typing import NDArray
 
 from models.both_ends.transfer_trip import DEFAULT_CHANNEL_DELAY_S, BothEnds, trace_both_ends
 from models.bundles.bundle import Bundle
-from models.engine.deciding import decide_phasors, decide_record
+from models.engine.deciding import decide_record
+from models.engine.phasors import PhasorRelay, phasor_relay
 from models.recorded.finding import add_recorded
 from relaying.decision import Decision
 from relaying.errors import InputError
-from relaying.plausibility import check_relay
 from relaying.record import Record
 from relaying.relay import Relay
-from serving.deciding.relays import find_remote_relay, relay_in_force
+from serving.deciding.relays import find_relay, find_remote_relay, relay_in_force
 from serving.intake import limits
 from serving.intake.bodies import Batch, Float32Query, Link, Phasors, Sampled, Waveforms, float32_rows, validated
 from serving.intake.errors import within
 from serving.intake.lanes import stop_if_abandoned
+from serving.intake.usual_phasors import usual_phasors
 
 
 @dataclass(slots=True)
@@ -30,8 +31,9 @@ class PhasorCase:
     phasors: list[list[complex]]  # prefault V and I, then fault V and I
 
     def decide(self, bundle: Bundle) -> Decision:
-        prefault_v, prefault_i, fault_v, fault_i = self.phasors
-        decision = decide_phasors(self.relay, prefault_v, prefault_i, fault_v, fault_i, self.scheme, bundle)
+        return self.with_warnings(phasor_relay(self.relay, self.scheme, bundle).decide(self.phasors))
+
+    def with_warnings(self, decision: Decision) -> Decision:
         decision.warnings[:0] = self.warnings
         return decision
 
@@ -89,7 +91,13 @@ Case = PhasorCase | RecordCase
 def phasor_case(body: Phasors, named: Mapping[str, Relay]) -> PhasorCase:
     relay, warnings = relay_in_force(body, named)
     phasors = [body.prefault.v, body.prefault.i, body.fault.v, body.fault.i]
-    return PhasorCase(relay, body.scheme, warnings + check_relay(relay), phasors)
+    return PhasorCase(relay, body.scheme, warnings, phasors)
+
+
+def read_phasor_case(content: bytes, named: Mapping[str, Relay]) -> PhasorCase:
+    if usual := usual_phasors(content):
+        return PhasorCase(find_relay(usual.relay, named), usual.scheme, [], usual.phasors)
+    return phasor_case(Phasors.from_json(content), named)
 
 
 def channel_delay_s(link: Link, has_remote: bool) -> float:
@@ -128,18 +136,30 @@ def float32_case(query: Float32Query, content: bytes, named: Mapping[str, Relay]
     return case
 
 
+def _case_in_batch(given: object, named: Mapping[str, Relay]) -> Case:
+    if usual := usual_phasors(given):
+        return PhasorCase(find_relay(usual.relay, named), usual.scheme, [], usual.phasors)
+    if isinstance(given, dict) and given.keys() & {"sample_rate_hz", "va"}:
+        return waveform_case(validated(Waveforms, given), named)
+    return phasor_case(validated(Phasors, given), named)
+
+
 def decide_batch(body: Batch, named: Mapping[str, Relay], bundle: Bundle) -> list[tuple[Case, Decision]]:
     """Every request with its decision, or the first one's error."""
-    decided: list[tuple[Case, Decision]] = []
-    for place, given in enumerate(body.requests, 1):
+    decided: dict[int, tuple[Case, Decision]] = {}
+    waiting: dict[int, tuple[PhasorCase, PhasorRelay]] = {}
+    for place, given in enumerate(body.requests):
         stop_if_abandoned()
         try:
-            case: Case
-            if isinstance(given, dict) and given.keys() & {"sample_rate_hz", "va"}:
-                case = waveform_case(validated(Waveforms, given), named)
+            case = _case_in_batch(given, named)
+            relay = phasor_relay(case.relay, case.scheme, bundle) if isinstance(case, PhasorCase) else None
+            if isinstance(case, PhasorCase) and relay and relay.is_compiled:
+                waiting[place] = case, relay
             else:
-                case = phasor_case(validated(Phasors, given), named)
-            decided.append((case, case.decide(bundle)))
+                decided[place] = case, case.decide(bundle)
         except InputError as error:
-            raise within(f"requests[{place}]", error) from None
-    return decided
+            raise within(f"requests[{place + 1}]", error) from None
+    together = PhasorRelay.decide_together([(relay, case.phasors) for case, relay in waiting.values()])
+    for (place, (waited, _)), decision in zip(waiting.items(), together, strict=True):
+        decided[place] = waited, waited.with_warnings(decision)
+    return [decided[place] for place in range(len(decided))]

@@ -51,6 +51,7 @@ class LiveRelay:
         self.next_index = 0
         self._engine = self._start()
         self._opening = np.empty((0, len(CHANNELS)))
+        self._opening_rows = int(_OPENING_CYCLES * sample_rate_hz / relay.frequency_hz)
         self._before_gap: Decision | None = None
         self._gaps = 0
 
@@ -73,7 +74,7 @@ class LiveRelay:
     def feed(self, index: int | None, rows: NDArray[np.float64]) -> list[Gap | StateChange]:
         """Take samples from `index` on, or with None those that come next."""
         gap = None if index is None or index == self.next_index else self._skip_to(index)
-        wanted = int(_OPENING_CYCLES * self.sample_rate_hz / self.relay.frequency_hz) - len(self._opening)
+        wanted = self._opening_rows - len(self._opening)
         if wanted > 0 and not self._gaps:
             self._opening = np.concatenate([self._opening, rows[:wanted]])
         self.next_index += len(rows)

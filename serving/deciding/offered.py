@@ -38,6 +38,11 @@ def named(name: str) -> str:
     return _offered.get(name, name)
 
 
+def chosen(name: str | None) -> str | None:
+    """The scheme that a request names, or the default if it names none. None if there is no such scheme."""
+    return default_scheme() if name is None else _offered.get(name, name if name in ALL_SCHEMES else None)
+
+
 def _or_offered(value: object, validate: Any) -> object:
     return _offered[value] if isinstance(value, str) and value in _offered else validate(value)
 

@@ -41,8 +41,14 @@ def _validated(keys: object) -> Relay:
 
 
 @lru_cache(maxsize=_KEPT_RELAYS)
+def _the_one(relay: Relay) -> Relay:
+    """One object for equal relays. The engine's caches would compare two of them key by key, at every request."""
+    return relay
+
+
+@lru_cache(maxsize=_KEPT_RELAYS)
 def _kept(text: bytes) -> Relay:
-    return _validated(from_json(text))
+    return _the_one(_validated(from_json(text)))
 
 
 def _named(name: str, named: Mapping[str, Relay]) -> Relay:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TypeVar
 
+from starlette.datastructures import QueryParams
 from starlette.requests import HTTPConnection, Request
 
 from models.bundles.bundle import Bundle
@@ -15,6 +16,7 @@ from serving.deciding.cases import Case, RecordCase
 from serving.deciding.model_slot import ModelSlot
 from serving.deciding.offered import offer
 from serving.intake.admission import Intake
+from serving.intake.bodies import Float32Query, from_text_fields, validated
 from serving.intake.lanes import Lane, while_connected
 from serving.monitoring.decision_log import DecisionLog
 from serving.monitoring.metrics import Metrics
@@ -23,6 +25,11 @@ ResultT = TypeVar("ResultT")
 
 MODEL_USED = "zonewise.model"
 _TIDYING_S = 0.3
+_KEPT_QUERIES, _KEPT_QUERY_BYTES = 256, 8192
+
+
+def _float32_query(query: bytes) -> Float32Query:
+    return validated(Float32Query, from_text_fields(QueryParams(query).multi_items()))
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,16 @@ class Service:
         # Two lanes, so that a long waveform never waits for a network's settings or an event report.
         self.deciding, self._studying = Lane("deciding"), Lane("studying")
         self.open_streams = 0
+        # A source sends the same query with each event, and reading it costs as much as deciding does.
+        self._kept_query = lru_cache(maxsize=_KEPT_QUERIES)(_float32_query)
 
     def stop(self) -> None:
         self.slot.stop()
         for lane in (self.deciding, self._studying):
             lane.close(_TIDYING_S)
+
+    def float32_query(self, query: bytes) -> Float32Query:
+        return (self._kept_query if len(query) <= _KEPT_QUERY_BYTES else _float32_query)(query)
 
     async def in_turn(self, request: Request, work: Callable[[], ResultT]) -> ResultT:
         """Do a long decision's work, unless the client hangs up first."""

@@ -10,7 +10,7 @@ from pydantic_core import from_json
 
 from relaying.decision import DEFAULT_SCHEME
 from relaying.errors import InputError
-from relaying.measuring.front_end import LARGEST_VALUE
+from relaying.measuring.front_end import LARGEST_VALUE, is_measurable
 from relaying.record import CHANNELS
 from relaying.relay import Relay
 from relaying.tables import input_error
@@ -183,7 +183,7 @@ class Batch(Body):
 
 
 def _checked(rows: NDArray[np.float64]) -> NDArray[np.float64]:
-    if not np.abs(rows).max() <= LARGEST_VALUE:
+    if not is_measurable(rows):
         row, column = np.argwhere(~(np.abs(rows) <= LARGEST_VALUE))[0]
         raise InputError("", f"{_BOTH_ENDS[column]}[{row + 1}]", _FINITE)
     return rows

@@ -36,7 +36,7 @@ class Connection(HttpToolsProtocol):
         self._timeouts = timeouts
         self._in_hand: RequestResponseCycle | None = None
         self._reading: str | None = None  # the part of a request that has begun and is not yet whole
-        self._refused = False
+        self._refused = self._used = False
         self._moved_s = self._sent_s = self.loop.time()
         self._body_bytes = self._unsent_bytes = 0
 
@@ -71,7 +71,7 @@ class Connection(HttpToolsProtocol):
         self._reading = None
 
     def on_response_complete(self) -> None:
-        self._in_hand, self._moved_s = None, self.loop.time()
+        self._in_hand, self._moved_s, self._used = None, self.loop.time(), True
         super().on_response_complete()
 
     def _start_asgi_task(self, cycle: RequestResponseCycle, app: Any) -> None:
@@ -97,7 +97,7 @@ class Connection(HttpToolsProtocol):
         if self._in_hand is not None and (not self._in_hand.more_body or self.flow.read_paused):
             self._moved_s = now_s  # it is the client that waits
         elif self._reading is None:
-            if now_s - self._moved_s > (stall_s if self.cycle is None else self.timeout_keep_alive):
+            if now_s - self._moved_s > (self.timeout_keep_alive if self._used else stall_s):
                 self.transport.close()
         elif now_s - self._moved_s > stall_s:
             self._refuse(408, f"The request's {self._reading} stalled for {stall_s:g} s.")

@@ -46,8 +46,12 @@ def problem_of(error: Exception) -> Problem:
     return Problem(_encodable(str(error)), _encodable(field) or None)
 
 
+def json_bytes(content: object) -> bytes:
+    return to_json(content, inf_nan_mode="null")
+
+
 def json_response(content: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(to_json(content, inf_nan_mode="null"), status, headers, "application/json")
+    return Response(json_bytes(content), status, headers, "application/json")
 
 
 def refusal_response(error: ZonewiseError) -> Response:

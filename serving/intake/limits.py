@@ -20,7 +20,7 @@ BATCH_REQUESTS = 1_000
 UPLOAD_FILES = 32
 
 # 429 beyond these.
-STREAMS = 64
+STREAMS = 256
 HELD_BYTES = 96 * MB  # of all the large bodies that have arrived and are not yet answered
 WAITING_JOBS = 128
 

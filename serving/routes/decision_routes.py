@@ -12,15 +12,13 @@ from relaying.decision import Decision
 from relaying.errors import InputError
 from relaying.network import validate_network
 from relaying.tables import parse_toml
-from serving.deciding.cases import RecordCase, decide_batch, float32_case, phasor_case, waveform_case
+from serving.deciding.cases import RecordCase, decide_batch, float32_case, read_phasor_case, waveform_case
 from serving.deciding.record_job import Outcome, Task
 from serving.deciding.service import service_of
 from serving.intake import limits
 from serving.intake.bodies import (
     Batch,
     Body,
-    Float32Query,
-    Phasors,
     Waveforms,
     from_text_fields,
     parse_json,
@@ -28,7 +26,7 @@ from serving.intake.bodies import (
 )
 from serving.intake.errors import json_response, within
 from serving.intake.uploads import is_large, job_of, read_form
-from serving.routes import openapi
+from serving.routes import at_once, openapi
 
 router = APIRouter(responses=openapi.refusals(401, 403, 408, 413, 422, 429, 503))
 
@@ -52,13 +50,13 @@ def _refuse_query(request: Request) -> None:
         raise InputError("", "query", "this route takes none", "Put its keys in the JSON body.")
 
 
-@router.post("/v1/decisions/phasors", tags=["decisions"], response_model=Decision, openapi_extra=openapi.PHASORS)
+@router.post(at_once.PHASORS, tags=["decisions"], response_model=Decision, openapi_extra=openapi.PHASORS)
 async def phasors(request: Request) -> Response:
     """Decide on a prefault and a fault state. `trip` says whether it would trip if the state lasted."""
     _refuse_query(request)
     service = service_of(request)
-    body = Phasors.from_json(await service.intake.body(request, limits.SMALL_BODY_BYTES))
-    return json_response(service.decide_here(phasor_case(body, service.relays), await service.bundle_for(request)))
+    case = read_phasor_case(await service.intake.body(request, limits.SMALL_BODY_BYTES), service.relays)
+    return json_response(service.decide_here(case, await service.bundle_for(request)))
 
 
 @router.post("/v1/decisions/waveforms", tags=["decisions"], response_model=Decision, openapi_extra=openapi.WAVEFORMS)
@@ -75,16 +73,14 @@ async def waveforms(request: Request) -> Response:
     return json_response(await service.decide(request, case))
 
 
-@router.post(
-    "/v1/decisions/waveforms/float32", tags=["decisions"], response_model=Decision, openapi_extra=openapi.FLOAT32
-)
+@router.post(at_once.FLOAT32, tags=["decisions"], response_model=Decision, openapi_extra=openapi.FLOAT32)
 async def float32_waveforms(request: Request) -> Response:
     """Decide on rows of va, vb, vc, ia, ib and ic, as little-endian float32. The other keys stand in the query.
 
     With `remote_relay`, each row goes on with the same six values at the remote end.
     """
     service = service_of(request)
-    keys = validated(Float32Query, from_text_fields(request.query_params.multi_items()))
+    keys = service.float32_query(request.scope["query_string"])
     content = await service.intake.body(request, limits.LARGE_BODY_BYTES)
 
     def read() -> RecordCase:

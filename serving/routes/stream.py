@@ -5,8 +5,10 @@ read, is held back by TCP, and nothing queues here.
 """
 
 import asyncio
+import itertools
 import uuid
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any, Literal
 
@@ -29,6 +31,7 @@ router = APIRouter()
 
 _INDEX_BYTES = 8
 _LARGEST_INDEX = 2**48
+_MESSAGES_A_TURN = 4
 
 Message = dict[str, Any]
 
@@ -103,20 +106,46 @@ class _Stream:
             self._service.log.add_stream_decision(self._name, decision, closed=True)
 
 
-async def _receive(socket: WebSocket, patience_s: float) -> str | bytes:
+@asynccontextmanager
+async def _patience(seconds: float) -> AsyncIterator[asyncio.Timeout]:
     try:
-        async with asyncio.timeout(patience_s):
-            message = await socket.receive()
+        async with asyncio.timeout(seconds) as timeout:
+            yield timeout
     except TimeoutError:
-        raise Refused(408, f"No message came for {patience_s:g} s.") from None
+        raise Refused(408, f"No message came for {seconds:g} s.") from None
+
+
+async def _receive(socket: WebSocket) -> str | bytes:
+    message = await socket.receive()
     if message["type"] == "websocket.disconnect":
         raise WebSocketDisconnect
     content: str | bytes = message["text"] if message.get("text") is not None else message["bytes"]
     return content
 
 
+async def _answer_all(socket: WebSocket, service: Service, stream: _Stream, model: str) -> None:
+    messages, clock = [stream.ready()], asyncio.get_running_loop().time
+    async with _patience(limits.STREAM_IDLE_S) as timeout:
+        for count in itertools.count():
+            for message in messages:
+                await socket.send_text(to_json(message | {"model": model}).decode())
+            if stream.ended:
+                return
+            if count % _MESSAGES_A_TURN == 0:
+                await asyncio.sleep(0)  # a backlog of messages must not keep the loop to itself
+            # Setting a timer costs more than deciding on a cycle, so it is set a little late and seldom.
+            if (timeout.when() or 0) < clock() + limits.STREAM_IDLE_S:
+                timeout.reschedule(clock() + 1.01 * limits.STREAM_IDLE_S)
+            if stream.is_short(content := await _receive(socket)):
+                messages = stream.answer(content)
+            else:
+                timeout.reschedule(None)
+                messages = await service.deciding.run(partial(stream.answer, content))
+
+
 async def _converse(socket: WebSocket, service: Service) -> None:
-    first = await _receive(socket, limits.STREAM_OPENING_S)
+    async with _patience(limits.STREAM_OPENING_S):
+        first = await _receive(socket)
     if isinstance(first, bytes):
         raise InputError("", "relay", "is missing", "Open with a text message that holds relay and sample_rate_hz.")
     opening = _Opening.from_json(first.encode())
@@ -124,15 +153,7 @@ async def _converse(socket: WebSocket, service: Service) -> None:
     bundle = await service.slot.bundle()
     stream = _Stream(service, LiveRelay(relay, opening.scheme, warnings, opening.sample_rate_hz, bundle))
     try:
-        messages = [stream.ready()]
-        while True:
-            for message in messages:
-                await socket.send_text(to_json(message | {"model": bundle.identity}).decode())
-            if stream.ended:
-                return
-            await asyncio.sleep(0)  # a backlog of messages must not keep the loop to itself
-            answer = partial(stream.answer, content := await _receive(socket, limits.STREAM_IDLE_S))
-            messages = answer() if stream.is_short(content) else await service.deciding.run(answer)
+        await _answer_all(socket, service, stream, bundle.identity)
     finally:
         stream.close()
 

@@ -11,7 +11,8 @@ from data_gen.labels import is_false_trip
 from data_gen.study import STUDIES, Study, load_study
 from data_gen.waveforms import waveform_case
 from models.bundles.bundle import Bundle, load_bundle
-from models.engine.deciding import decide_phasors, decide_record, measure, trace_frames
+from models.engine.deciding import decide_record, measure, trace_frames
+from models.engine.phasors import decide_phasors
 from models.learned.families import LEARNED_SCHEMES, with_zone1_shift
 from models.learned.recurrent.beliefs import NETWORK_OUTPUTS, TREE_ZONE1_AT, ZONE1_AT
 from models.training.calibration import calibrated

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from data_gen.instruments import active_cvt, passive_cvt
 from models.bundles.bundle import Bundle
-from models.engine.deciding import Engine, decide_phasors, decide_record
+from models.engine.deciding import Engine, decide_record
+from models.engine.phasors import decide_phasors
 from relaying.decision import FAULT_TYPES
 from relaying.delta_z import Section, Source
 from relaying.errors import InputError

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 from models.bundles.bundle import load_bundle
-from models.engine.deciding import decide_phasors, measure, trace_frames
+from models.engine.deciding import measure, trace_frames
+from models.engine.phasors import decide_phasors
 from models.learned import per_evaluation
 from models.learned.families import LEARNED_SCHEMES
 from models.learned.per_evaluation.evaluations import Observer

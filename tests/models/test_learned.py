@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from data_gen.study import STUDIES, load_study
 from data_gen.waveforms import waveform_case
-from models.engine.deciding import Engine, decide_phasors, decide_record
+from models.engine.deciding import Engine, decide_record
+from models.engine.phasors import decide_phasors
 from models.learned.families import LEARNED_SCHEMES
 from relaying.decision import FAULT_TYPES, SCHEMES
 from relaying.delta_z import Section, Source, relay_phasors

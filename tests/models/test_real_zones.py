@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.engine.deciding import Decider, decide_phasors, decide_record, measure, trace_frames
+from models.engine.deciding import Decider, decide_record, measure, trace_frames
+from models.engine.phasors import decide_phasors
 from models.engine.schemes import judge_of
 from models.engine.zone_views import forward_view
 from relaying.characteristics import Loop, elements, outlines

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.engine.deciding import decide_phasors
+from models.engine.phasors import decide_phasors
 from models.settings.active import apply_settings
 from models.settings.export import to_relay
 from models.settings.plan import plan_settings

@@ -107,7 +107,7 @@ def test_the_warm_up_compiles_once_without_a_cache_and_cleans_up(unmakeable, tmp
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     monkeypatch.setattr(atexit, "register", at_exit.append)
     monkeypatch.setattr(warm_up, "_SHARES", [()])
-    monkeypatch.setattr(warm_up, "_run", lambda *_: here.main())
+    monkeypatch.setattr(warm_up, "run_parts", lambda *_: here.main())
     monkeypatch.setattr(warm_up, "python_command", lambda _: python_command("tiny_kernels"))
 
     warm_up.WarmUp().run(None)

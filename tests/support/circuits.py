@@ -5,7 +5,8 @@ import numpy as np
 from data_gen.by_hand import records, two_source_grid
 from data_gen.grid import Fault, Tap
 from models.bundles.bundle import Bundle
-from models.engine.deciding import decide_phasors, decide_record
+from models.engine.deciding import decide_record
+from models.engine.phasors import decide_phasors
 from relaying.decision import FAULT_TYPES
 from relaying.delta_z import Section, Source, relay_phasors
 from tests.support import signals

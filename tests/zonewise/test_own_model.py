@@ -22,8 +22,9 @@ from sklearn.preprocessing import FunctionTransformer
 
 import zonewise
 from data_gen.labels import is_false_trip
-from models.engine.deciding import Engine, decide_phasors, decide_record
+from models.engine.deciding import Engine, decide_record
 from models.engine.own_schemes import as_scheme
+from models.engine.phasors import decide_phasors
 from models.own_model.classifiers import odds_of
 from models.own_model.scheme import OwnModel
 from models.training.thresholds import LEAST

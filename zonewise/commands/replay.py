@@ -22,26 +22,32 @@ _SCHEMES = (
 _MANY = 20  # records, from which progress is shown
 
 
-def _decide_all(how: "Replay", records: "list[RecordFiles]", json: bool) -> "tuple[list[Outcome], Replayed | None]":
-    """Every outcome, and the last record that was decided. JSON lines are printed as they come."""
+def _decide_all(
+    how: "Replay", records: "list[RecordFiles]", json: bool, workers: int
+) -> "tuple[list[Outcome], Replayed | None]":
+    """Every outcome, and the working if there is only one. JSON lines are printed as they come."""
     from models.account.events import Refusal
     from relaying.errors import InputError
     from relaying.progress import silent
+    from zonewise.replaying import outcomes_of
 
     outcomes: list[Outcome] = []
-    last = None
+    coming, only = outcomes_of(how, records, workers), None
+    if len(records) == 1:
+        try:
+            only = how.decide(records[0])
+            coming = iter([only.decision])
+        except InputError as error:
+            coming = iter([Refusal(records[0].name, str(error))])
     with progress() if len(records) >= _MANY and not json else nullcontext(silent) as report:
-        for files in records:
-            try:
-                last = how.decide(files)
-                outcomes.append(last.decision)
-            except InputError as error:
-                complain(error)
-                outcomes.append(Refusal(files.name, str(error)))
+        for outcome in coming:
+            outcomes.append(outcome)
+            if isinstance(outcome, Refusal):
+                complain(outcome.error)
             if json:
-                print_json(outcomes[-1].to_dict())
+                print_json(outcome.to_dict())
             report("Replaying", len(outcomes), len(records))
-    return outcomes, last
+    return outcomes, only
 
 
 def _records_at(paths: list[Path]) -> "list[RecordFiles]":
@@ -119,13 +125,18 @@ def replay(
     channel_delay_ms: Annotated[
         float, typer.Option(metavar="N", min=0, max=1000, help="How long the other end's signal takes to arrive.")
     ] = 10,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=256, help="Processes for many records. Default: one a core.")
+    ] = None,
 ) -> None:
     """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
     gc.set_threshold(50_000)  # importing numba makes a great many objects and no garbage
     from models.account.events import Refusal, summary_csv
     from models.bundles.registry import resolve_bundle
     from models.engine.own_schemes import as_scheme
+    from relaying.processes import core_count
     from relaying.relay import load_relay
+    from zonewise.first_use import first_use
     from zonewise.pairing import RemoteRecords
     from zonewise.replaying import Replay, parse_in_service
 
@@ -142,15 +153,16 @@ def replay(
         far = RemoteRecords(remote_records, load_relay(remote_relay) if remote_relay else None, one_to_one)
     given = load_relay(relay) if relay else None
     how = Replay(scheme, resolve_bundle(model), given, group, parse_in_service(in_service), far, channel_delay_ms / 1e3)
-    outcomes, last = _decide_all(how, records, json)
-    only = last if len(outcomes) == 1 else None
-    if last and not json:
-        _show(outcomes, only)
-    if csv:
-        _save(csv, summary_csv(outcomes))
-    if html and last:
-        _save(html, _page(how, outcomes, only))
-    raise typer.Exit(int(any(isinstance(outcome, Refusal) for outcome in outcomes)))
+    with first_use(scheme):
+        outcomes, only = _decide_all(how, records, json, workers or core_count())
+        refused = sum(isinstance(outcome, Refusal) for outcome in outcomes)
+        if refused < len(outcomes) and not json:
+            _show(outcomes, only)
+        if csv:
+            _save(csv, summary_csv(outcomes))
+        if html and refused < len(outcomes):
+            _save(html, _page(how, outcomes, only))
+    raise typer.Exit(int(refused > 0))
 
 
 def register(app: typer.Typer) -> None:

@@ -64,19 +64,25 @@ def watch(
     settle_s: Annotated[
         float, typer.Option(metavar="N", min=0, max=3600, help="How long a record's files must stay unchanged.")
     ] = 2,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=256, help="Processes for many records. Default: one a core.")
+    ] = None,
 ) -> None:
     """Follow a folder where records arrive, and keep an index of them with the worst finding first."""
     from models.bundles.registry import resolve_bundle
     from models.engine.own_schemes import as_scheme
+    from relaying.processes import core_count
     from relaying.text import printable
     from zonewise.arguments import as_number
+    from zonewise.first_use import first_use
     from zonewise.watching.deciding import Deciding
     from zonewise.watching.watcher import watching
 
     scheme = as_scheme(scheme)  # an unknown name is refused once, not once for each record
     delay_s = as_number("--channel-delay-ms", channel_delay_ms, 0, 1000) / 1e3
     how = Deciding(folder.resolve(), out.resolve(), scheme, resolve_bundle(model), delay_s)
-    with watching(how, relays and relays.resolve(), as_number("--settle-s", settle_s, 0, 3600), _tell) as watcher:
+    settle_s, library = as_number("--settle-s", settle_s, 0, 3600), relays and relays.resolve()
+    with first_use(scheme), watching(how, library, settle_s, _tell, workers or core_count()) as watcher:
         if once:
             _once(watcher, settle_s)
             print(printable(f"Wrote {out / 'index.html'}"), file=sys.stderr)

@@ -20,6 +20,7 @@ class Arrival(NamedTuple):
     path: Path
     signature: str  # changes with any file of its stem
     touched_s: float  # when one was last written, renamed or given other permissions
+    size: int = 0  # of those files, in bytes
 
     @property
     def is_record(self) -> bool:
@@ -40,7 +41,9 @@ def _arrivals_in(folder: Path, names: list[str]) -> Iterator[Arrival]:
             yield from (Arrival(folder / name, "unreadable", 0.0) for name in mains if os.path.lexists(folder / name))
             continue
         signature = ascii([(name, stat.st_size, stat.st_mtime_ns) for name, stat in zip(group, stats, strict=False)])
-        yield from (Arrival(folder / name, signature, max(stat.st_ctime for stat in stats)) for name in mains)
+        for name in mains:
+            touched_s, size = max(stat.st_ctime for stat in stats), sum(stat.st_size for stat in stats)
+            yield Arrival(folder / name, signature, touched_s, size)
 
 
 def scan(folder: Path, skipped: Path, unreadable: Callable[[OSError], None] | None = None) -> Iterator[Arrival]:

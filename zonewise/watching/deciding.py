@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,8 @@ from relaying.relay import Relay, load_relay
 from zonewise import pairing
 from zonewise.replaying import Replayed, replay_alone, replay_pair
 from zonewise.watching.ledger import Event, Ledger, Source
+
+WriteReport = Callable[[str, Replayed], None]
 
 
 @dataclass(frozen=True)
@@ -50,16 +52,28 @@ class Deciding:
             if (read := self._read(other)) and pairing.may_face(relay, read[1]):
                 yield other, *read
 
-    def _event(self, source: Source, replayed: Replayed, partner: Source | None = None) -> Event:
+    def page(self, replayed: Replayed) -> bytes:
+        record, relay, decision = replayed.record, replayed.relay, replayed.decision
+        page = event_report(record, relay, self.scheme, self.bundle, decision, PLOTLY_FILE, replayed.both_ends)
+        return page.encode(errors="backslashreplace")
+
+    def save(self, report: str, page: bytes) -> None:
+        write_file(self.out / report, page)
+
+    def write_report(self, report: str, replayed: Replayed) -> None:
+        self.save(report, self.page(replayed))
+
+    def _event(self, write: WriteReport, source: Source, replayed: Replayed, partner: Source | None = None) -> Event:
         record, relay, decision = replayed.record, replayed.relay, replayed.decision
         stem = re.sub(r"[^A-Za-z0-9_-]+", "-", record.name)[:60].strip("-") or "record"
         report = f"{REPORTS_FOLDER}/{stem}-{hashlib.sha256(source.key.encode()).hexdigest()[:10]}.html"
-        page = event_report(record, relay, self.scheme, self.bundle, decision, PLOTLY_FILE, replayed.both_ends)
-        write_file(self.out / report, page.encode(errors="backslashreplace"))
+        write(report, replayed)
         remote_file = partner.file if partner else ""
         return Event(source, listed_decision(source.file, remote_file, report, record, relay, decision))
 
-    def events(self, source: Source, record: Record, relay: Relay, ledger: Ledger, beside: list[Event]) -> list[Event]:
+    def events(
+        self, source: Source, record: Record, relay: Relay, ledger: Ledger, beside: list[Event], write: WriteReport
+    ) -> list[Event]:
         """The record's event, then its partner's if that gains by it. `beside` are the same file's events so far."""
         start_s, end_s = pairing.span_of(record) or (None, None)
         line = pairing.plain(relay.identity.line)
@@ -74,12 +88,12 @@ class Deciding:
             replayed = replay_alone(record, relay, self.scheme, self.bundle)
             if note and line and any(other.line == line for other, *_ in others):
                 replayed.decision.warnings.append(note)
-            return [self._event(source, replayed)]
+            return [self._event(write, source, replayed)]
         other = next(other for other, far, _ in others if far is pair.terminals[1].record)
         misfit, delay_s = pairing.misfit_of(pair), self.channel_delay_s
         here = source._replace(partner=other.file, misfit=misfit)
-        found = [self._event(here, replay_pair(pair, self.scheme, self.bundle, delay_s), other)]
+        found = [self._event(write, here, replay_pair(pair, self.scheme, self.bundle, delay_s), other)]
         if other.misfit is None or misfit < other.misfit or other.partner == source.file:
             turned = replay_pair(pair.turned(), self.scheme, self.bundle, delay_s)
-            found.append(self._event(other._replace(partner=source.file, misfit=misfit), turned, source))
+            found.append(self._event(write, other._replace(partner=source.file, misfit=misfit), turned, source))
         return found

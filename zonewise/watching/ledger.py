@@ -1,4 +1,4 @@
-"""What has been decided so far, on disk. Each file's work is one transaction, so a killed watcher loses none."""
+"""What has been decided so far, on disk. A file's work lies within one transaction, so a killed watcher loses none."""
 
 import json
 import os
@@ -69,7 +69,20 @@ class Event(NamedTuple):
 
 class Ledger:
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+        self._database, self._open = database, False
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All that is put within it is kept, or none. One within another is part of that."""
+        if self._open:
+            yield self._database
+            return
+        self._open = True
+        try:
+            with self._database:
+                yield self._database
+        finally:
+            self._open = False
 
     def done(self, file: str) -> Done | None:
         row = self._database.execute("SELECT done FROM files WHERE file = ?", [os.fsencode(file)]).fetchone()
@@ -79,7 +92,7 @@ class Ledger:
         self._database.execute("REPLACE INTO files VALUES (?, ?)", [file, json.dumps(done)])
 
     def confirm(self, file: str, done: Done) -> None:
-        with self._database:
+        with self.transaction():
             self._put_done(os.fsencode(file), done)
 
     def put(self, file: str, done: Done, events: Iterable[Event], changed: bool) -> list[str]:
@@ -88,7 +101,7 @@ class Ledger:
         If the file has `changed`, whatever else was paired with it has to be decided again.
         """
         name, events = os.fsencode(file), list(events)
-        with self._database as database:
+        with self.transaction() as database:
             old = [
                 Listed(*json.loads(row)).report
                 for (row,) in database.execute("SELECT listed FROM events WHERE file = ?", [name])
@@ -112,7 +125,7 @@ class Ledger:
         return [os.fsdecode(file) for (file,) in self._database.execute(query)]
 
     def forget(self, file: str) -> None:
-        with self._database as database:
+        with self.transaction() as database:
             for table in ("files", "events"):
                 database.execute(f"DELETE FROM {table} WHERE file = ?", [os.fsencode(file)])
 

@@ -57,7 +57,7 @@ class Evaluation(Struct):
 EVALUATION = layout(Evaluation)
 
 
-class _State(Struct):
+class ObserverState(Struct):
     disturbances: int
     next_age_cycles: float
     last_takagi: Annotated[Array[float], 2]
@@ -74,7 +74,7 @@ class _State(Struct):
     predictor_peak_pu: float
 
 
-_STATE = layout(_State)
+_STATE = layout(ObserverState)
 
 
 @kernel
@@ -166,7 +166,7 @@ def _put_quality(out: QualityFeatures, now: Quantities, line: Line, frame: Frame
 
 
 @kernel
-def _put_memory(features: Features, state: _State, frame: Frame) -> None:
+def _put_memory(features: Features, state: ObserverState, frame: Frame) -> None:
     """What the latest disturbance and the event before it showed while they were fresh.
 
     A balanced fault in a swing later looks like the swing, and a clearing looks like a fault of the other direction.
@@ -187,7 +187,15 @@ def _put_memory(features: Features, state: _State, frame: Frame) -> None:
 
 
 @kernel
-def _evaluation(state: _State, line: Line, frame: Frame, evaluation: Evaluation, features: Features) -> None:
+def has_changed(now: Quantities, line: Line) -> bool:
+    changed = False
+    for phase in range(3):
+        changed |= size(now.di[phase]) > 0.5 * line.least_amperes or size(now.dv[phase]) > 0.01 * line.phase_volts
+    return changed
+
+
+@kernel
+def evaluate(state: ObserverState, line: Line, frame: Frame, evaluation: Evaluation, features: Features) -> None:
     now = state.now
     derive(now, line, frame)
     features.settings = line.features
@@ -207,18 +215,14 @@ def _evaluation(state: _State, line: Line, frame: Frame, evaluation: Evaluation,
     evaluation.grown = features.sequences.drop2 > state.memory.latest.drop2 + 0.18
     lately = state.memory.since_earlier > np.log(_MEMORY_CYCLES / _LATELY_CYCLES)
     evaluation.perhaps_reclosed = lately and was_idle(line, frame)
-    evaluation.calm, evaluation.changed = now.calm, False
-    for phase in range(3):
-        evaluation.changed |= (
-            size(now.di[phase]) > 0.5 * line.least_amperes or size(now.dv[phase]) > 0.01 * line.phase_volts
-        )
+    evaluation.calm, evaluation.changed = now.calm, has_changed(now, line)
     evaluation.ground_phase, evaluation.pair = now.ground_phase, now.pair
     order = 2 if size(now.di_sequence[2]) > 0.3 * size(now.di_sequence[1]) else 1
     evaluation.source_ratio = size(now.source_ohm[order]) / size(now.z1_ohm)
 
 
 @kernel
-def _follow(state: _State, line: Line, frame: Frame) -> None:
+def follow(state: ObserverState, line: Line, frame: Frame) -> None:
     """Start afresh at a disturbance, and keep the largest error that the `arx` predictor makes in its first cycle."""
     if frame.disturbances != state.disturbances or frame.steady:
         if state.disturbances > 0 and not frame.steady:
@@ -246,7 +250,7 @@ def _follow(state: _State, line: Line, frame: Frame) -> None:
 
 
 @kernel
-def _is_due(state: _State, line: Line, frame: Frame) -> bool:
+def is_due(state: ObserverState, line: Line, frame: Frame) -> bool:
     age = frame.age_cycles
     timing_cycles = 30 + max(line.delay_s[1], line.delay_s[2]) * line.nominal_hz
     if frame.disturbances == 0 or age < state.next_age_cycles or (age > timing_cycles and not frame.unbalanced):
@@ -258,7 +262,7 @@ def _is_due(state: _State, line: Line, frame: Frame) -> bool:
 
 @entry_point
 def _observe(
-    states: Array[_State],
+    states: Array[ObserverState],
     lines: Array[Line],
     frames: Array[Frame],
     evaluations: Array[Evaluation],
@@ -267,10 +271,10 @@ def _observe(
     state, count = states[0], 0
     for row in range(len(frames)):
         line = lines[row if len(lines) > 1 else 0]
-        _follow(state, line, frames[row])
-        if _is_due(state, line, frames[row]):
+        follow(state, line, frames[row])
+        if is_due(state, line, frames[row]):
             evaluations[count].frame, features[count] = row, state.nothing
-            _evaluation(state, line, frames[row], evaluations[count], features[count])
+            evaluate(state, line, frames[row], evaluations[count], features[count])
             count += 1
     return count
 

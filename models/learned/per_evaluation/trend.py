@@ -12,13 +12,13 @@ from relaying.compiled import entry_point, kernel
 from relaying.measuring.frames import FRAMES_PER_CYCLE, Frame, positive, ratio, size
 from relaying.structs import Array, Struct, blank, layout
 
-_STRIDE = 2 * FRAMES_PER_CYCLE
+STRIDE = 2 * FRAMES_PER_CYCLE
 _LAGS = (1, 2, 5, 14)
 _KEPT = 32
 _FADE = 0.985  # per sample: a memory of two or three seconds
 
 
-class _State(Struct):
+class TrendState(Struct):
     frames: int
     count: int  # samples since the last disturbance
     flow: Annotated[Array[complex], _KEPT]  # the line's drop, with the voltage as the reference of angle
@@ -32,16 +32,16 @@ class _State(Struct):
     deepest_sag: float
 
 
-_STATE = layout(_State)
+_STATE = layout(TrendState)
 
 
 @kernel
-def _back(state: _State, lag: int) -> int:
+def _back(state: TrendState, lag: int) -> int:
     return int((state.count - 1 - min(lag, state.count - 1)) % _KEPT)
 
 
 @kernel
-def _remember(state: _State, flow: complex, voltage: float, floor: float) -> None:
+def _remember(state: TrendState, flow: complex, voltage: float, floor: float) -> None:
     move = flow - state.flow[_back(state, 0)] if state.count > 0 else 0j
     state.flow[state.count % _KEPT], state.voltage[state.count % _KEPT] = flow, voltage
     state.count += 1
@@ -58,7 +58,7 @@ def _remember(state: _State, flow: complex, voltage: float, floor: float) -> Non
 
 
 @kernel
-def _put(out: Trend, state: _State, frame: Frame, floor: float) -> None:
+def _put(out: Trend, state: TrendState, frame: Frame, floor: float) -> None:
     flow, voltage = state.flow[_back(state, 0)], state.voltage[_back(state, 0)]
     scale = size(flow) + floor
     out.now.voltage, out.now.drop = voltage, level(size(flow), 0.01)
@@ -79,15 +79,15 @@ def _put(out: Trend, state: _State, frame: Frame, floor: float) -> None:
 
 
 @entry_point
-def _sample(
-    states: Array[_State], lines: Array[Line], frames: Array[Frame], rows: Array[int], trends: Array[Trend]
+def sample_trends(
+    states: Array[TrendState], lines: Array[Line], frames: Array[Frame], rows: Array[int], trends: Array[Trend]
 ) -> int:
     state, line, count = states[0], lines[0], 0
     floor = 10 * line.least_amperes * size(line.z1_ohm) / line.phase_volts
     for row in range(len(frames)):
         frame = frames[row]
         state.frames += 1
-        if state.frames % _STRIDE != 0:
+        if state.frames % STRIDE != 0:
             continue
         if frame.age_cycles < 3.5:  # a disturbance is no movement
             state.count = 0
@@ -111,7 +111,7 @@ class TrendWatcher:
 
     def watch(self, frames: NDArray[np.void]) -> tuple[NDArray[np.int64], NDArray[np.void]]:
         """The frames that were sampled, and a row of `TREND` for each."""
-        most = len(frames) // _STRIDE + 1
+        most = len(frames) // STRIDE + 1
         rows, trends = np.empty(most, np.int64), blank(most, TREND)
-        count = _sample(self._state, self._lines, frames, rows, trends)
+        count = sample_trends(self._state, self._lines, frames, rows, trends)
         return rows[:count], trends[:count]

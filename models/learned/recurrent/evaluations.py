@@ -4,18 +4,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.learned.per_evaluation import evaluations as plain
-from models.learned.per_evaluation import feature_set as plain_features
 from models.learned.per_evaluation.line import Line
 from models.learned.per_evaluation.loop_features import GROUND, PAIR, loop_value, negative_sequence, superimposed
-from models.learned.per_evaluation.quantities import QUANTITIES, Quantities, between, derive
+from models.learned.per_evaluation.quantities import Quantities, between, derive
 from models.learned.per_evaluation.scales import level, reach_scale, soft
-from models.learned.recurrent.feature_set import FEATURES, CompensatedDistances, Features, Mismatch, PhaseFeatures
+from models.learned.recurrent.feature_set import (
+    FEATURES,
+    CompensatedDistances,
+    Features,
+    Mismatch,
+    PhaseFeatures,
+    RealLineFeatures,
+)
 from models.learned.recurrent.line import RealLine
 from models.location.methods import takagi, varistor_impedance
 from relaying.compiled import entry_point, kernel
 from relaying.measuring.fault_loops import cross, unit
 from relaying.measuring.frames import Frame, negative, positive, ratio, size, zero
-from relaying.structs import Array, Phases, blank, unfilled
+from relaying.structs import Array, Phases, Struct, blank, layout, unfilled
 
 
 @kernel
@@ -127,49 +133,68 @@ def _put_mismatch(
     out.distance_by_sequence = reach_scale(_crossing_pu(across[0].imag, across[1].imag, across[2].imag))
 
 
+class ObserverState(Struct):
+    plain: plain.ObserverState
+    began_s: float  # the event of the last evaluation
+    begun: bool
+    spare: Phases
+
+
+_STATE = layout(ObserverState)
+
+
+@kernel
+def _put_real_line(out: RealLineFeatures, state: ObserverState, line: Line, real: RealLine, frame: Frame) -> None:
+    now = state.plain.now
+    out.settings = real.features
+    _put_phases(out.phases, now, line, real, frame)
+    for loop in (GROUND, PAIR):
+        _put_distances(out.compensated[loop], now, line, real, frame, loop, state.spare)
+        _put_mismatch(out.mismatch[loop], now, line, real, frame, loop, state.spare)
+
+
 @entry_point
-def _extend(
-    scratch: Array[Quantities],
+def observe(
+    states: Array[ObserverState],
     lines: Array[Line],
     real_lines: Array[RealLine],
     frames: Array[Frame],
     evaluations: Array[plain.Evaluation],
-    of_plain_line: Array[plain_features.Features],
     features: Array[Features],
     fresh: Array[bool],
-    last_began_s: float,
-) -> float:
-    now, real, spare = scratch[0], real_lines[0], np.empty(3, np.complex128)
-    for row in range(len(evaluations)):
-        at = evaluations[row].frame
-        frame, line, out = frames[at], lines[at if len(lines) > 1 else 0], features[row]
-        derive(now, line, frame)
-        out.plain, out.real.settings = of_plain_line[row], real.features
-        _put_phases(out.real.phases, now, line, real, frame)
-        for loop in (GROUND, PAIR):
-            _put_distances(out.real.compensated[loop], now, line, real, frame, loop, spare)
-            _put_mismatch(out.real.mismatch[loop], now, line, real, frame, loop, spare)
-        fresh[row], last_began_s = frame.steady or frame.began_s != last_began_s, frame.began_s
-    return last_began_s
-
-
-_NO_FEATURES, _NO_FRESH = np.empty(0, FEATURES), np.empty(0, bool)
+    quiet: Array[bool],
+) -> int:
+    """The count of evaluations. A frame that is due one, but is back in the prefault state, is `quiet` instead."""
+    state, count = states[0], 0
+    for row in range(len(frames)):
+        frame, line = frames[row], lines[row if len(lines) > 1 else 0]
+        plain.follow(state.plain, line, frame)
+        quiet[row] = False
+        if not plain.is_due(state.plain, line, frame):
+            continue
+        derive(state.plain.now, line, frame)
+        if not (frame.steady or plain.has_changed(state.plain.now, line)):
+            quiet[row] = True
+            continue
+        out = features[count]
+        evaluations[count].frame, out.plain = row, state.plain.nothing
+        plain.evaluate(state.plain, line, frame, evaluations[count], out.plain)
+        _put_real_line(out.real, state, line, real_lines[row if len(real_lines) > 1 else 0], frame)
+        fresh[count] = frame.steady or not state.begun or frame.began_s != state.began_s
+        state.begun, state.began_s, count = True, frame.began_s, count + 1
+    return count
 
 
 class Observer:
-    """Makes one relay's evaluations. For training, `lines` may instead hold a `LINE` for each of many steady frames."""
+    """Makes one relay's evaluations. For training, the lines may instead hold a row for each of many steady frames."""
 
     def __init__(self, lines: NDArray[np.void], real_lines: NDArray[np.void]) -> None:
-        self._plain, self._lines = plain.Observer(lines), (lines, real_lines)
-        self._scratch, self._began_s = blank(1, QUANTITIES), np.nan
+        self._lines, self._state = (lines, real_lines), blank(1, _STATE)
+        self.quiet = np.empty(0, bool)  # of the frames last observed
 
     def observe(self, frames: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void], NDArray[np.bool_]]:
         """For each frame that is due one: an `EVALUATION`, its `FEATURES`, and whether it is its event's first."""
-        evaluations, of_plain_line = self._plain.observe(frames)
-        if not len(evaluations):
-            return evaluations, _NO_FEATURES, _NO_FRESH
-        features, fresh = unfilled(len(evaluations), FEATURES), np.empty(len(evaluations), bool)
-        self._began_s = _extend(
-            self._scratch, *self._lines, frames, evaluations, of_plain_line, features, fresh, self._began_s
-        )
-        return evaluations, features, fresh
+        evaluations, features = blank(len(frames), plain.EVALUATION), unfilled(len(frames), FEATURES)
+        fresh, self.quiet = np.empty((2, len(frames)), bool)
+        count = observe(self._state, *self._lines, frames, evaluations, features, fresh, self.quiet)
+        return evaluations[:count], features[:count], fresh[:count]

@@ -12,36 +12,52 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from models.learned.layers import forward, inputs_of
 from models.learned.network import Network
-from models.learned.per_evaluation.locator import LOCATOR_OUTPUTS, opinion
-from models.learned.recurrent.feature_set import PLAIN_WIDTH, WIDTH
-from relaying.compiled import entry_point
+from models.learned.per_evaluation.locator import LOCATOR_OUTPUTS, OPINION_SCALE, opinion
+from models.learned.recurrent.feature_set import WIDTH
+from relaying.compiled import entry_point, kernel
 
 PARTS = ("locator", "encoder", "gates", "decoder")
+MOST_UNITS = 128
+
+Matrix = NDArray[np.float32]
+_ONE, _HIGHEST = np.float32(1), np.float32(60)
+
+
+@kernel
+def _logistic(logit: Any) -> Any:
+    return _ONE / (_ONE + math.exp(min(-logit, _HIGHEST)))
 
 
 @entry_point
-def _remember(
-    memory: NDArray[np.float32],
-    encoded: NDArray[np.float32],
-    gates: NDArray[np.float32],
-    fresh: NDArray[np.bool_],
-    joined: NDArray[np.float32],
+def run_network(
+    networks: tuple[Matrix, ...], features: Matrix, fresh: NDArray[np.bool_], memory: Matrix, outputs: Matrix
 ) -> None:
-    units, width = len(memory), encoded.shape[1]
-    for row in range(len(encoded)):
-        for unit in range(width):
-            joined[row, unit] = encoded[row, unit]
+    """`networks` are the packed `PARTS`, and `memory` is carried from one call to the next."""
+    locator, encoder, gating, decoder = networks
+    count, width, units = len(features), inputs_of(gating), inputs_of(decoder) - inputs_of(gating)
+    inputs, joined = np.empty((count, inputs_of(encoder)), np.float32), np.empty((count, width + units), np.float32)
+    gates = np.empty((count, 2 * units), np.float32)
+    forward(locator, features, inputs, WIDTH, False)
+    for row in range(count):
+        for column in range(WIDTH):
+            inputs[row, column] = features[row, column]
+        for column in range(WIDTH, WIDTH + LOCATOR_OUTPUTS):
+            inputs[row, column] = math.asinh(inputs[row, column] * OPINION_SCALE)
+    forward(encoder, inputs, joined, 0, True)
+    forward(gating, joined, gates, 0, False)
+    for row in range(count):
         for unit in range(units):
-            held = 0.0 if fresh[row] else memory[unit]
-            share = 1 / (1 + math.exp(min(-gates[row, unit], 60.0)))
-            candidate = 2 / (1 + math.exp(min(-2 * gates[row, units + unit], 60.0))) - 1
-            joined[row, width + unit] = memory[unit] = held + share * (candidate - held)
+            held, drive = np.float32(0) if fresh[row] else memory[unit], gates[row, units + unit]
+            rise = _logistic(drive + drive)
+            memory[unit] = joined[row, width + unit] = held + _logistic(gates[row, unit]) * (rise + rise - _ONE - held)
+    forward(decoder, joined, outputs, 0, False)
 
 
 def with_opinion(locator: Network, features: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The encoder's inputs: the features, then what the locator makes of those of a plain line."""
-    return np.concatenate((features, opinion(locator, np.ascontiguousarray(features[:, :PLAIN_WIDTH]))), axis=1)
+    """The encoder's inputs: the features, then what the locator makes of them."""
+    return np.concatenate((features, opinion(locator, features)), axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +71,10 @@ class Recurrent:
     def from_arrays(cls, parts: Mapping[str, Mapping[str, NDArray[Any]]], outputs: int) -> Self:
         """Raises `ValueError` if the parts do not fit one another."""
         width, gates = (int(np.ravel(parts[name]["widths"])[-1]) for name in ("encoder", "gates"))
+        if gates > 2 * MOST_UNITS:
+            raise ValueError(f"the memory has over {MOST_UNITS} units")
         return cls(
-            Network.from_arrays(parts["locator"], PLAIN_WIDTH, LOCATOR_OUTPUTS),
+            Network.from_arrays(parts["locator"], WIDTH, LOCATOR_OUTPUTS),
             Network.from_arrays(parts["encoder"], WIDTH + LOCATOR_OUTPUTS, width),
             Network.from_arrays(parts["gates"], width, gates // 2 * 2),
             Network.from_arrays(parts["decoder"], width + gates // 2, outputs),
@@ -65,12 +83,12 @@ class Recurrent:
     def new_memory(self) -> NDArray[np.float32]:
         return np.zeros(self.gates.widths[-1] // 2, np.float32)
 
-    def __call__(
-        self, features: NDArray[np.float32], fresh: NDArray[np.bool_], memory: NDArray[np.float32]
-    ) -> NDArray[np.float32]:
+    @property
+    def packed(self) -> tuple[Matrix, ...]:
+        return tuple(getattr(self, name).packed for name in PARTS)
+
+    def __call__(self, features: Matrix, fresh: NDArray[np.bool_], memory: Matrix) -> Matrix:
         """The outputs for evaluations in order. `memory` is carried from one call to the next."""
-        encoded = self.encoder(with_opinion(self.locator, features))
-        np.maximum(encoded, 0, out=encoded)
-        joined = np.empty((len(features), self.decoder.widths[0]), np.float32)
-        _remember(memory, encoded, self.gates(encoded), fresh, joined)
-        return self.decoder(joined)
+        outputs = np.empty((len(features), self.decoder.widths[-1]), np.float32)
+        run_network(self.packed, features, fresh, memory, outputs)
+        return outputs

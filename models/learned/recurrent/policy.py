@@ -158,7 +158,6 @@ def weigh(
     """Act on the belief of a new evaluation. Unless `allowed`, no trip and no timer starts."""
     belief = state.belief
     state.evaluated_s, state.current = frame.time_s, True
-    # Back in the prefault state the features are all noise, whatever the model makes of them.
     seen = belief.fault > 0.5 and evaluation.changed
     _follow_fault(state, policy, frame, seen)
     state.margin = np.nan
@@ -176,6 +175,13 @@ def weigh(
     if state.faulted and seen:
         _follow_zones(state, policy, frame, allowed)
         _show(state, line, policy, frame, evaluation)
+
+
+@kernel
+def rest(state: PolicyState, policy: Policy, frame: Frame) -> None:
+    """In place of an evaluation, once the line is back in its prefault state. The features would be all noise."""
+    state.current, state.margin = False, np.nan
+    _follow_fault(state, policy, frame, False)
 
 
 @kernel

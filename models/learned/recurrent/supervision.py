@@ -29,6 +29,8 @@ class Supervision(Struct):
     alone_since_s: float
     alone: bool
     # What the decision warns of: whether it happened, and when first.
+    warned: bool  # of anything
+    steady: bool
     lost: bool
     lost_s: float
     lost_quantity: int
@@ -37,6 +39,12 @@ class Supervision(Struct):
     unreferenced_s: float
     missed: bool
     missed_s: float
+
+
+@kernel
+def _warn(state: Supervision, frame: Frame) -> bool:
+    state.warned, state.steady = True, frame.steady
+    return True
 
 
 @kernel
@@ -86,7 +94,7 @@ def check_evaluation(
         if not limits[watched, 1] <= value <= limits[watched, 2]:
             _hand_over(state, _LOST, frame, policy.reference_cycles)
             if not state.lost:
-                state.lost, state.lost_s = True, frame.time_s
+                state.lost, state.lost_s = _warn(state, frame), frame.time_s
                 state.lost_quantity, state.lost_high = watched, value > limits[watched, 2]
 
 
@@ -120,7 +128,7 @@ def stands(state: Supervision, model: PolicyState, policy: Policy, frame: Frame,
             # The breaker that ends a fault leaves no reference either, and is worth no warning.
             own = not (state.together or model.faulted) or (backstop.trip > 0 and not state.tripped)
             if own and not state.unreferenced:
-                state.unreferenced, state.unreferenced_s = True, frame.time_s
+                state.unreferenced, state.unreferenced_s = _warn(state, frame), frame.time_s
         state.together |= seen and model.faulted
         return True
     if seen and model.faulted:
@@ -131,7 +139,7 @@ def stands(state: Supervision, model: PolicyState, policy: Policy, frame: Frame,
         # Of two schemes that see one fault, either may be the first to say so by a little.
         if frame.steady or (frame.time_s - state.alone_since_s) * frame.frequency_hz >= 0.5:
             if not state.missed:
-                state.missed, state.missed_s = True, state.alone_since_s
+                state.missed, state.missed_s = _warn(state, frame), state.alone_since_s
             _hold_back(backstop)
             return True
     return False
