@@ -11,7 +11,7 @@ numba reads the layout and ignores the annotations; mypy and an editor do the re
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Protocol, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Protocol, TypeVar, get_args, get_origin, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,10 @@ class Array(Protocol[ItemT]):
     A field of more dimensions is an `Annotated[NDArray[np.float64], (4, 6)]`.
     """
 
+    @overload
     def __getitem__(self, index: int, /) -> ItemT: ...
+    @overload
+    def __getitem__(self, index: slice, /) -> Any: ...
     def __setitem__(self, index: int, value: ItemT, /) -> None: ...
     def __len__(self) -> int: ...
 
@@ -84,5 +87,6 @@ def joined(pieces: Sequence[NDArray[np.void]]) -> NDArray[np.void]:
 
 def offset_of(layout: np.dtype[Any], *path: str) -> int:
     """The byte of a row at which a field, or a field of a field, begins."""
-    field, offset = (layout.base.fields or {})[path[0]][:2]
+    fields: Any = layout.base.fields
+    field, offset = fields[path[0]][:2]
     return int(offset) + (offset_of(field, *path[1:]) if path[1:] else 0)

@@ -1,5 +1,6 @@
 """A command's first use on a machine: say that it is compiling, and have a second core take half of that."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -61,9 +62,7 @@ def first_use(scheme: str) -> Iterator[None]:
 
 def main() -> None:
     """The helper. It begins with the kernels that the command needs last."""
-    import gc
-
-    gc.disable()
+    gc.set_threshold(50_000)  # importing numba makes a great many objects and no garbage
     from data_gen.example_fault import CLOSE_FAULT, RELAY, samples_of
     from models.bundles.bundle import load_bundle
     from models.engine.deciding import Decider, decide_record

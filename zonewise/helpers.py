@@ -2,12 +2,12 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar
 
 from models.engine.own_schemes import OwnScheme
@@ -32,10 +32,10 @@ def are_worth_starting(work_s: float, scheme: str, count: int) -> bool:
     return count > 1 and work_s > 3 * (_FORKING_S if _forks(scheme) else _SPAWNING_S)
 
 
-def _begin(parent_pid: int, shared: Any) -> None:
+def _begin(parent_pid: int, shared: Any, forked: bool) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     follow_parent(parent_pid)
-    _shared[:] = [shared]
+    _shared[:] = [shared if forked else pickle.loads(shared)]
 
 
 def _work(work: Callable[[Any, Any], ResultT], job: Any) -> ResultT:
@@ -46,14 +46,18 @@ def _work(work: Callable[[Any, Any], ResultT], job: Any) -> ResultT:
 def helpers(shared: Any, scheme: str, count: int) -> Iterator[Submit[Any]]:
     """They end with the block, or with this process, however that ends."""
     share_kernels()
-    context = multiprocessing.get_context("fork" if _forks(scheme) else "spawn")
+    if not (forked := _forks(scheme)):
+        import cloudpickle
+
+        shared = cloudpickle.dumps(shared)
+    context = multiprocessing.get_context("fork" if forked else "spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, context, _begin, (os.getpid(), shared))
+    pool = ProcessPoolExecutor(count, context, _begin, (os.getpid(), shared, forked))
     try:
         with safe_path(), ctrl_c_held_back():
             for _ in range(count):  # each starts one
                 pool.submit(int)
-        yield partial(pool.submit, _work)
+        yield lambda work, job: pool.submit(_work, work, job)
     except BrokenExecutor:
         raise ZonewiseError("A worker was killed, perhaps for lack of memory. Try again with --workers 1.") from None
     finally:

@@ -6,6 +6,7 @@ over the cycle. A trip's delay runs from when the message with its sample was du
 
 import base64
 import json
+import math
 import os
 import selectors
 import socket
@@ -14,20 +15,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from websockets.frames import Frame, Opcode
 
 from evaluation.benchmarks.decisions import RATE_HZ, RELAY, faulted_stream
 from evaluation.benchmarks.load import connected, received
 from evaluation.benchmarks.servers import HOST, Server
 from relaying.errors import ZonewiseError
-from serving.intake import limits
 
 _CYCLE_S, _SAMPLES = 1 / RELAY.frequency_hz, round(RATE_HZ / RELAY.frequency_hz)
 _SECONDS, _LAST_WAIT_S = 3, 0.25
 # A stream begins up to this many cycles into the samples, so that the faults do not all come at once.
 _SHIFTS = 24
-_FINEST_STEP = 8
+_FIRST_COUNT, _FINEST_STEP = 128, 8
 
 
 def _messages(shift: int) -> list[bytes]:
@@ -46,15 +45,19 @@ class _Stream:
     tripped: bool = False
     trips: list[tuple[int, float]] = field(default_factory=list)  # the cycle of its sample, and when it was heard of
 
-    def open(self, port: int) -> None:
+    def open(self, port: int) -> bool:
+        """False if the service has as many as it takes."""
         head = f"GET /v1/stream HTTP/1.1\r\nHost: {HOST}:{port}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
         key = base64.b64encode(os.urandom(16)).decode()
         self.connection.sendall(f"{head}Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n\r\n".encode())
-        if (reply := received(self.connection))[9:12] != b"101":
+        if (reply := received(self.connection))[9:12] == b"429":
+            return False
+        if reply[9:12] != b"101":
             raise ZonewiseError(f"A stream was refused: {reply[:300]!r}")
         opening = {"relay": RELAY.model_dump(mode="json", exclude_unset=True), "sample_rate_hz": RATE_HZ}
         self.connection.sendall(Frame(Opcode.TEXT, json.dumps(opening).encode()).serialize(mask=True))
         self.hear()
+        return True
 
     def hear(self) -> None:
         unread, now_s = self.unread + received(self.connection), time.perf_counter()
@@ -76,11 +79,12 @@ class _Stream:
 
 
 def delays_s(server: Server, count: int, messages: list[list[bytes]]) -> list[float]:
-    """Of every trip on that many streams. One that had not come by the end is infinitely late."""
+    """Of every trip on that many streams. One that had not come by the end, or was refused, is infinitely late."""
     with ExitStack() as stack, selectors.DefaultSelector() as selector:
         streams = [_Stream(stack.enter_context(connected(server))) for _ in range(count)]
         for stream in streams:
-            stream.open(server.port)
+            if not stream.open(server.port):
+                return [math.inf]
             selector.register(stream.connection, selectors.EVENT_READ, stream)
         gap_s, total, sent, started_s = _CYCLE_S / count, count * len(messages[0]), 0, time.perf_counter()
         while (elapsed_s := time.perf_counter() - started_s) < _SECONDS + _LAST_WAIT_S:
@@ -95,20 +99,22 @@ def delays_s(server: Server, count: int, messages: list[list[bytes]]) -> list[fl
         for number, stream in enumerate(streams)
         for cycle, heard_s in stream.trips
     ]
-    return found + [np.inf] * (count * _SECONDS - len(found))
+    return found + [math.inf] * (count * _SECONDS - len(found))
 
 
 def row(server: Server) -> dict[str, Any]:
-    """By bisection, up to the service's limit. A count that fails is tried once more, since the machine may stall."""
+    """By doubling and then bisection. A count that fails is tried once more, since the machine may have stalled."""
     messages = [_messages(shift) for shift in range(_SHIFTS)]
-    kept_up, too_many, count, figures = 0, limits.STREAMS + _FINEST_STEP, limits.STREAMS, dict[str, float]()
+    kept_up, too_many, count, figures = 0, math.inf, _FIRST_COUNT, dict[str, float]()
     while too_many - kept_up > _FINEST_STEP:
         for _ in range(2):
             time.sleep(0.5)  # for the last trial's streams to close
-            median_s, p99_s = np.percentile(delays_s(server, count, messages), (50, 99), method="higher")
-            if passed := p99_s < _CYCLE_S / 4:
-                kept_up, figures = count, {"p50_ms": round(1e3 * median_s, 3), "p99_ms": round(1e3 * p99_s, 3)}
+            delays = sorted(delays_s(server, count, messages))
+            if (p99_s := delays[math.ceil(0.99 * len(delays)) - 1]) < _CYCLE_S / 4:
+                kept_up = count
+                figures = {"p50_ms": round(1e3 * delays[len(delays) // 2], 3), "p99_ms": round(1e3 * p99_s, 3)}
                 break
-        too_many = too_many if passed else count
-        count = (kept_up + too_many) // 2
-    return {"name": "fleet", "peer": "one live stream", "speedup": kept_up, "limit": limits.STREAMS} | figures
+        else:
+            too_many = count
+        count = 2 * count if too_many == math.inf else int(kept_up + too_many) // 2
+    return {"name": "fleet", "peer": "one live stream", "speedup": kept_up} | figures

@@ -1,6 +1,7 @@
 """Finding records, and the files that belong to each, on disk, in archives and among uploads."""
 
 import io
+import os
 import stat
 import zipfile
 import zlib
@@ -128,6 +129,22 @@ def _among(
     return records
 
 
+class _KeptOpen:
+    """An archive that each process opens once. Two that shared a handle would move each other's place in the file."""
+
+    def __init__(self, open_archive: Callable[[], zipfile.ZipFile]) -> None:
+        self._open = open_archive
+        self._by_process: dict[int, zipfile.ZipFile] = {}
+
+    def __call__(self) -> zipfile.ZipFile:
+        if (process := os.getpid()) not in self._by_process:
+            self._by_process[process] = self._open()
+        return self._by_process[process]
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return _KeptOpen, (self._open,)
+
+
 def _members(archive: File, limit_bytes: int, path: Path | None) -> dict[str, File]:
     def damaged(error: Exception) -> InputError:
         return InputError(archive.name, "", f"cannot be unpacked: {error}", "Unpack it yourself, or copy it again.")
@@ -137,7 +154,7 @@ def _members(archive: File, limit_bytes: int, path: Path | None) -> dict[str, Fi
 
     def load(member: zipfile.ZipInfo) -> bytes:
         try:
-            with nullcontext(kept) if kept else open_archive() as opened, opened.open(member) as stream:
+            with nullcontext(kept()) if kept else open_archive() as opened, opened.open(member) as stream:
                 return stream.read(member.file_size + 1)
         except _ZIP_ERRORS as error:
             raise damaged(error) from None
@@ -146,7 +163,7 @@ def _members(archive: File, limit_bytes: int, path: Path | None) -> dict[str, Fi
         with open_archive() as opened:
             members = [member for member in opened.infolist() if not member.filename.endswith("/")]
         # A folder of small archives must not use up file handles, nor a large one be indexed again for each member.
-        kept = open_archive() if len(members) > _FEW_MEMBERS else None
+        kept = _KeptOpen(open_archive) if len(members) > _FEW_MEMBERS else None
     except _ZIP_ERRORS as error:
         raise damaged(error) from None
     if len(members) > MAX_ARCHIVE_FILES:

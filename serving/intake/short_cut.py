@@ -49,7 +49,7 @@ class ShortCut(Connection):
 
     def _answer(self, body: bytes) -> tuple[bytes, bytes] | None:
         try:
-            return self._at_once.answer(self.url, self.scope, body)  # type: ignore[union-attr, no-any-return]
+            return self._at_once.answer(self.url, self.scope, body)  # type: ignore[union-attr]
         except Exception:  # the parser would blame the client. The route meets it again, and it is logged there
             return None
 

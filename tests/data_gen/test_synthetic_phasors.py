@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from data_gen import synthetic_phasors
 from data_gen.flows import nodal
 from data_gen.flows import per_ampere as nodal_volts
 from data_gen.grid import Grid, Line, Source, Tap
 from data_gen.study import Study
 from data_gen.synthetic_phasors import TwoBuses, fault_amperes, per_ampere, settled_faults
 from relaying.delta_z import fault_currents
+from relaying.loops import to_sequence
 from relaying.network import load_network
 from relaying.relay import load_relay
 from tests.test_stored_files import V1
@@ -52,3 +54,15 @@ def test_a_users_own_line_is_practised(key):
     lines = [own.line] if key == "relay" else own.line
     assert all(min(abs(z1_ohm / line.z1_ohm - 1) for line in lines) < 0.06 for z1_ohm in cases["z1_ohm"])
     assert np.isfinite(cases["fault_i"]).all()
+
+
+def test_behind_a_plant_the_current_is_limited_and_a_bolted_fault_measures_its_distance(monkeypatch):
+    bolted = np.full(2000, 1e-6)
+    monkeypatch.setattr(synthetic_phasors, "_draw_fault", lambda *_: (np.full(2000, 9), bolted, bolted))
+    ranges = {"length_km": [10, 30], "noise_pu": [0, 0], "z1_error_pu": 0}
+    shares = {"inverter_plant": 1, "second_circuit": 0}
+    cases = settled_faults(Study(name="plant", counts={"line": 1}, ranges=ranges, shares=shares), 0, 2000)
+    volts, amperes = (to_sequence(cases[name])[:, 1] for name in ("fault_v", "fault_i"))
+    told, on_line = cases["inverter_a"] > 0, cases["seen_pu"] < 1
+    assert told.mean() > 0.7 and np.quantile(abs(amperes[told]) / cases["inverter_a"][told], 0.7) < 1.5
+    assert np.quantile(abs(volts / amperes / cases["z1_ohm"] - cases["seen_pu"])[on_line], 0.9) < 0.01

@@ -1,8 +1,12 @@
 """The compiled inference against the libraries that train the models."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
 from models.bundles.bundle import load_bundle
@@ -107,3 +111,16 @@ def test_a_network_of_the_wrong_shape_is_refused():
         Network.from_arrays(arrays, 12, 5)
     with pytest.raises(ValueError, match="weights"):
         Network.from_arrays(arrays | {"weights": arrays["weights"][:-1]}, 11, 5)
+
+
+@pytest.mark.parametrize("halves", [False, True])
+@given(st.lists(st.integers(1, 150), min_size=2, max_size=4), st.integers(1, 70), st.integers(0, 99))
+def test_a_row_gets_numpys_result_and_the_very_same_one_among_other_rows(halves, widths, count, seed):
+    random = np.random.default_rng(seed)
+    layers = [(random.normal(0, a**-0.5, (a, b)), random.normal(0, 1, b)) for a, b in pairwise(widths)]
+    network = Network.from_layers(layers).rounded() if halves else Network.from_layers(layers)
+    inputs = values = (random.normal(0, 1, (count, widths[0])) * (random.random((count, widths[0])) < 0.5)).astype("f4")
+    for weights, bias in network.layers():
+        values = np.maximum(expected := values.astype(np.float64) @ weights + bias, 0)
+    np.testing.assert_allclose(network(inputs), expected, atol=2e-5)
+    np.testing.assert_array_equal(network(inputs), np.concatenate([network(row[None]) for row in inputs]))

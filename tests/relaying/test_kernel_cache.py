@@ -2,10 +2,14 @@ import atexit
 import os
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pytest
+from filelock import FileLock
 
 from relaying import kernel_cache
 from relaying.errors import StorageError
@@ -70,6 +74,41 @@ def test_a_kernel_is_compiled_again_only_when_what_it_computes_changes(run):
     assert run(SOURCE.replace("x + 1", "x + 2")) == (110, True)
     assert run(SOURCE.replace("GAIN = 2", "GAIN = 3")) == (112, True)
     assert run(SOURCE.replace("adding(100)", "adding(200)")) == (208, True)
+
+
+NESTED = SOURCE.replace("@kernel\ndef inner", "@entry_point\ndef inner")
+
+
+def test_an_entry_point_that_another_calls_is_stored_once_and_may_be_compiled_again_alone(run, cache):
+    assert [run(NESTED), run(NESTED)] == [(108, True), (108, False)]
+    [inner] = cache.glob("inner-*")
+    inner.unlink()
+    assert run(NESTED) == (108, False) and inner.exists()
+    assert run(NESTED.replace("x + 1", "x + 2")) == (110, True)
+
+
+def test_a_process_waits_for_the_one_that_is_compiling_and_takes_its_work(run, cache):
+    run()
+    [file] = cache.iterdir()
+    content, begun = file.read_bytes(), threading.Event()
+    file.unlink()
+
+    def compile_elsewhere():
+        with FileLock(cache / f".{file.name}.lock"):
+            begun.set()
+            time.sleep(0.5)
+            file.write_bytes(content)
+
+    threading.Thread(target=compile_elsewhere).start()
+    begun.wait()
+    assert run() == (108, False)
+
+
+def test_a_kernel_that_counts_no_references_may_not_hand_an_array_back(monkeypatch):
+    source = SOURCE.replace("return x + 1", "return x").replace("GAIN * inner(x) + shift(0)", "inner(x)[0]")
+    monkeypatch.setitem(sys.modules, "tiny_kernels", module := imported(source))
+    with pytest.raises(Exception, match="must not return an array"):
+        module.outer(np.ones(2))
 
 
 def test_a_file_that_was_cut_short_is_replaced(run, cache):

@@ -1,14 +1,23 @@
 import csv
+import gc
 import json
+import sys
+import zipfile
+from itertools import product
 
+import numba
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from models.learned.recurrent import judging
 from relaying.decision import SCHEMES
 from relaying.errors import InputError
+from relaying.formats import write_comtrade
+from relaying.record import Record
 from relaying.relay import load_relay
 from tests.support.recorder_files import RELAY_TOML, TIMES_S, Comtrade, table, waves
+from zonewise import first_use, helpers, replaying
 from zonewise.cli import app
 from zonewise.replaying import parse_in_service
 
@@ -101,3 +110,59 @@ def test_inspect_needs_no_relay_and_its_draft_is_refused_until_filled_in(tmp_pat
     assert load_relay(draft).channels.va == "VA"
     with pytest.raises(InputError, match="exists already"):
         run("inspect", record, "--draft", draft)
+
+
+@pytest.mark.parametrize("forks", [True, False])
+def test_helpers_replay_a_folder_in_order_and_as_one_process_does(tmp_path, monkeypatch, forks):
+    for number in range(9):
+        samples = FAULT if number % 2 else waves()
+        write_comtrade(Record(f"r{number}", 1 / (TIMES_S[1] - TIMES_S[0]), samples), tmp_path / f"r{number}.cfg", 60)
+        (tmp_path / f"r{number}.toml").write_text("kv = " if number == 6 else RELAY_TOML)
+    alone, here, outcome = replay(tmp_path, "--json", "--workers", 1), [], replaying.Replay.outcome
+    monkeypatch.setattr(replaying, "are_worth_starting", lambda *_: True)
+    monkeypatch.setattr(helpers, "_forks", lambda _: forks and sys.platform == "linux")
+    monkeypatch.setattr(replaying.Replay, "outcome", lambda how, files: here.append(files.name) or outcome(how, files))
+    helped = replay(tmp_path, "--json", "--workers", 2)
+    assert here == ["r0", "r1"]
+    assert (helped.stdout, helped.stderr, helped.exit_code) == (alone.stdout, alone.stderr, 1)
+    assert [json.loads(line).get("event") for line in helped.stdout.splitlines()][4:8] == [
+        "none",
+        "fault",
+        None,
+        "fault",
+    ]
+
+
+@pytest.mark.parametrize("forks", [True, False])
+def test_helpers_share_no_place_in_a_large_archive(tmp_path, monkeypatch, forks):
+    write_comtrade(Record("r", 1 / (TIMES_S[1] - TIMES_S[0]), FAULT), tmp_path / "r.cfg", 60)
+    with zipfile.ZipFile(archive := tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as packing:
+        packing.writestr("relay.toml", RELAY_TOML)
+        for number, suffix in product(range(60), (".cfg", ".dat")):
+            packing.write(tmp_path / f"r{suffix}", f"r{number:02}{suffix}")
+    monkeypatch.setattr(replaying, "are_worth_starting", lambda *_: True)
+    monkeypatch.setattr(helpers, "_forks", lambda _: forks and sys.platform == "linux")
+    lines = replay(archive, "--json", "--workers", 2).stdout.splitlines()
+    assert [json.loads(line).get("event") for line in lines] == ["fault"] * 60
+
+
+def test_a_long_compilation_is_announced_once_and_a_cached_run_says_nothing(monkeypatch, capsys):
+    started = []
+    monkeypatch.setattr(first_use, "_NOTICED_S", -1)
+    monkeypatch.setattr(first_use, "core_count", lambda: 2)
+    monkeypatch.setattr(first_use, "python_command", lambda *given: started.append(given) or [sys.executable, "-c", ""])
+    with first_use.first_use("hybrid"):
+        pass
+    assert not started and not capsys.readouterr().err
+    with first_use.first_use("hybrid"):
+        for number in range(3):
+            assert numba.njit(lambda value: value + 1)(number) == number + 1
+    assert started == [("zonewise.first_use", "hybrid")]
+    assert capsys.readouterr().err.count("compiling for this machine") == 1
+
+
+def test_the_helper_of_a_first_use_compiles_what_the_engine_calls(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", "hybrid"])
+    monkeypatch.setattr(gc, "set_threshold", lambda _: None)
+    first_use.main()
+    assert len(judging.act.signatures) == 1

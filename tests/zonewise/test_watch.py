@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+import sys
 import time
 from dataclasses import replace
 
@@ -135,11 +136,12 @@ def test_a_stalled_copy_is_decided_again_when_it_is_whole(inbox):
     assert [row["trip"] for row in watch(inbox)[1]] == ["true"]
 
 
-def test_an_interrupted_run_goes_on_to_the_same_index(inbox, monkeypatch):
+@pytest.mark.parametrize(("workers", "lost"), [(1, []), (2, ["north/1.cfg"])])
+def test_an_interrupted_run_goes_on_to_the_same_index(inbox, monkeypatch, workers, lost):
     for number, pair in enumerate((END_ZONE, MIDDLE)):
         for folder, record in zip(("north", "south"), pair, strict=True):
             save(inbox / folder / str(number), record, 100 * number)
-    watch(inbox, out="whole")
+    watch(inbox, "--workers", 1, out="whole")
     written, write_file = [], deciding.write_file
 
     def fill_the_disk(path, content):
@@ -150,11 +152,35 @@ def test_an_interrupted_run_goes_on_to_the_same_index(inbox, monkeypatch):
 
     monkeypatch.setattr(deciding, "write_file", fill_the_disk)
     with pytest.raises(StorageError):
-        watch(inbox)
-    assert [name.split()[0] for name in watch(inbox)[0]] == ["south/0.cfg", "north/0.cfg", "south/1.cfg", "north/1.cfg"]
+        watch(inbox, "--workers", workers)
+    decided = [name.split()[0] for name in watch(inbox, "--workers", workers)[0]]
+    assert decided == [*lost, "south/0.cfg", "north/0.cfg", "south/1.cfg", "north/1.cfg"]
+    assert {path.name for path in (inbox.parent / "out/reports").glob("*.html")} == {
+        path.name for path in (inbox.parent / "whole/reports").glob("*.html")
+    }
     for name in ("events.csv", "index.html"):
         assert (inbox.parent / "out" / name).read_bytes() == (inbox.parent / "whole" / name).read_bytes()
     assert watch(inbox)[0] == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a fork inherits the patch")
+def test_helpers_draw_the_reports_and_one_that_fails_stops_no_other(inbox, monkeypatch):
+    for number in range(4):
+        save(inbox / str(number), MIDDLE[0], 10**6 * number)
+
+    def report(record, *_):
+        if record.name == "2" and failing:
+            raise ValueError("no picture")
+        return str(os.getpid())
+
+    monkeypatch.setattr(deciding, "event_report", report)
+    failing = False
+    watch(inbox, "--workers", 2, out="sound")
+    drawn_by = [path.read_text() for path in sorted((inbox.parent / "sound/reports").glob("*.html"))]
+    assert [pid == str(os.getpid()) for pid in drawn_by] == [True, False, False, False]
+    failing = True
+    decided, rows = watch(inbox, "--workers", 2)
+    assert decided == ["0.cfg", "1.cfg", "3.cfg"] and sum("no picture" in str(row) for row in rows) == 1
 
 
 def test_odd_files_and_an_index_inside_the_folder(inbox):
