@@ -33,7 +33,8 @@ _ODDS = ("zone1_odds", "backup_odds", "swing_odds", "steady_zone1_odds", "steady
 # No score reaches these odds, so the model never trips, and each frame shows the odds at which it would have.
 _PROBING = dict.fromkeys(_ODDS, 1e9) | {"interval_scale": 1.0} | FIXED
 _MOST_STEADY, _MOST_LOCATED = 30_000, 3000
-_INTERVAL_SHARE = 0.9
+_INTERVAL_SHARE, _FEWEST_LOCATED = 0.9, 20
+_ROUGH_Z0_PU, _ROUGH_INSTRUMENT_PU = 0.08, 0.007
 _POPULATION_WORDS = {
     "off_line": "waveform cases with a fault off the line",
     "no_fault": "waveform cases with no fault",
@@ -83,6 +84,22 @@ def _stretch(truth_pu: float, distance_pu: float | None, interval_pu: tuple[floa
     return abs(truth_pu - distance_pu) / (abs(interval_pu[truth_pu > distance_pu] - distance_pu) + 1e-4)
 
 
+def _is_roughly_known(label: Label) -> bool:
+    """Whether the line's Z0, or the instrument transformers, err as much as real ones often do."""
+    return label.z0_error_pu > _ROUGH_Z0_PU or label.instrument_error_pu > _ROUGH_INSTRUMENT_PU
+
+
+def _interval_scale(rows: NDArray[np.void]) -> float:
+    """What makes the interval hold its share of all faults, and also of those on roughly known lines.
+
+    It is never narrowed: real lines err in ways that no simulated case does.
+    """
+    located = rows[np.isfinite(rows["stretch"])]
+    groups = (located["stretch"][located["part"] != "mis_set"], located["stretch"][located["population"] != "line"])
+    scales = (np.quantile(group, _INTERVAL_SHARE, method="higher") for group in groups if len(group) >= _FEWEST_LOCATED)
+    return round(float(max([1.0, *scales])), 3)
+
+
 def populations_of(label: Label) -> list[str]:
     return ["off_line"] if label.faulted else ["no_fault"] + ["swing_or_load"] * (label.stress != "none")
 
@@ -99,7 +116,7 @@ def _waveform_rows(shard: Shard, bundle: Bundle, locating: bool) -> Iterator[Row
             for scheme in LEARNED_SCHEMES:
                 found = trace_frames(frames, case.relay, scheme, bundle).decision
                 stretch = _stretch(label.distance_pu, found.distance_pu, found.distance_interval_pu)
-                yield "line", part, scheme, np.nan, stretch
+                yield "roughly_known" if _is_roughly_known(label) else "line", part, scheme, np.nan, stretch
 
 
 def _steady_rows(shard: Shard, bundle: Bundle) -> Iterator[Row]:
@@ -152,12 +169,12 @@ def scheme_calibration(rows: NDArray[np.void], goal: Training, before: dict[str,
     least = [max(before.get(name, floor), floor) for name, floor in zip(_ODDS, LEAST + LEAST[:2], strict=True)]
     waveforms = {name: values for name, values in scores.items() if name != "phasors"}
     usual = choose(waveforms, rates, confidence, Thresholds(*least[:3]))
+    # A trip for three phases in a swing needs both odds. So raised, `swing_odds` alone decides, as is counted here.
+    usual = usual._replace(swing_odds=max(usual.swing_odds, round(usual.zone1_odds + FIXED["security_margin"], 2)))
     steady = choose(
         {"phasors": scores["phasors"]}, rates, confidence, LEAST._replace(zone1_odds=least[3], backup_odds=least[4])
     )
-    stretches = right["stretch"][np.isfinite(right["stretch"])]
-    scale = float(np.quantile(stretches, _INTERVAL_SHARE, method="higher")) if len(stretches) >= 20 else 1.0
-    thresholds = dict(zip(_ODDS, usual + steady[:2], strict=True)) | {"interval_scale": round(scale, 3)} | FIXED
+    thresholds = dict(zip(_ODDS, usual + steady[:2], strict=True)) | {"interval_scale": _interval_scale(rows)} | FIXED
     bounds = {
         name: shown(values, steady if name == "phasors" else usual, rates[name], confidence)
         for name, values in scores.items()

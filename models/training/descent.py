@@ -20,7 +20,7 @@ PartT = TypeVar("PartT")
 Layer = tuple[NDArray[Any], NDArray[Any]]
 
 _ADAM_RATE, _MUON_RATE, _WEIGHT_DECAY = 4e-3, 0.03, 0.08
-_DROPOUT, _JITTER = 0.08, 0.04
+_DROPOUT, _JITTER = 0.04, 0.025
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from relaying.progress import Progress
 Head = tuple[Any, Sequence[int]]
 
 _MOST_ROWS, _MOST_ADAPTING_ROWS = 450_000, 40_000
+_REMOTE_BUS_PU = 1.025
 _NEVER_LOGIT = -30.0
 
 
@@ -120,7 +121,9 @@ def _zone1_targets(targets: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArra
 
 
 def _distance_weights(targets: NDArray[np.void]) -> NDArray[np.float64]:
-    return np.where(targets["seen_pu"] < 1.5, 1.0, 0.2)
+    """Far faults matter little, and cases crowd at the remote bus, which would draw every estimate towards it."""
+    seen_pu = targets["seen_pu"]
+    return np.where((seen_pu < 1) | ((seen_pu > _REMOTE_BUS_PU) & (seen_pu < 1.5)), 1.0, 0.2)
 
 
 def fit_fault_forest(features: NDArray[np.float16], targets: NDArray[np.void], seed: int, progress: Progress) -> Forest:

@@ -22,7 +22,7 @@ from models.training.muon import HAS_BFLOAT16
 from models.training.recurrent import Module
 from relaying.progress import Progress
 
-_FINISH_SHARE, _FINISH_PACE = 0.12, 0.1
+_FINISH_SHARE, _FINISH_PACE = 0.2, 0.14
 _MOST_EVENTS, _FEWEST_EVENTS = 512, 32  # in a batch
 _CHECKPOINT_STEPS, _ROUND_ROWS = 500, 256
 _SAMPLED_PARTS = 100

@@ -114,5 +114,5 @@ def test_the_shipped_model_is_as_dependable_on_fresh_cases_as_its_card_says():
         if decision.distance_interval_pu:
             held.append(decision.distance_interval_pu[0] <= label.distance_pu <= decision.distance_interval_pu[1])
     assert len(tripped) > 150
-    assert np.mean(tripped) > 0.89  # it is 0.91
-    assert 0.86 < np.mean(held) < 0.94
+    assert np.mean(tripped) > 0.92
+    assert 0.9 < np.mean(held) < 0.98  # it is left wide, for real lines

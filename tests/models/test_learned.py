@@ -9,12 +9,20 @@ from hypothesis import strategies as st
 
 from data_gen.study import STUDIES, load_study
 from data_gen.waveforms import waveform_case
-from models.engine.deciding import Engine, decide_record
+from models.bundles.bundle import load_bundle
+from models.engine.deciding import Engine, decide_record, measure, trace_frames
 from models.engine.phasors import decide_phasors
+from models.engine.verdicts import FAULT, FORWARD, REVERSE, VERDICT
 from models.learned.families import LEARNED_SCHEMES
+from models.learned.recurrent import schemes, supervision
+from models.learned.recurrent.evaluations import Observer
+from models.learned.recurrent.line import lines_of
+from models.learned.recurrent.model import model_of
+from models.learned.recurrent.policy import ODDS, PolicyState
 from relaying.decision import FAULT_TYPES, SCHEMES
 from relaying.delta_z import Section, Source, relay_phasors
 from relaying.record import Record
+from relaying.structs import blank, layout
 from tests.support.signals import relay, slipping, switched
 
 RELAY = relay()
@@ -94,6 +102,46 @@ def test_backup_zones_wait_for_the_users_delay(fault_type, distance_pu, zone, de
     cleared = decide_record(lasting(fault_type, distance_pu, 1, 0.8, cleared_s=0.06 + delay_s), setting)
     assert (cleared.event, cleared.trip, cleared.zone) == ("fault", False, zone)
     assert cleared.episodes[0].end_s == pytest.approx(0.06 + delay_s, abs=0.03)
+
+
+def test_zone_1_needs_more_in_the_first_cycle_and_less_while_the_conventional_one_trips():
+    frames, thresholds = measure(lasting("AG", 0.4, 1, 0.25), RELAY), load_bundle().card["thresholds"]
+    conventional = trace_frames(frames, RELAY, "quadrilateral").verdicts["trip"] == 1
+    never = load_bundle().with_thresholds_raised(zone1_odds=99)
+    scores = {}
+    for scheme in ("neural", "hybrid"):
+        schemes.judge(scheme, RELAY, never).fill(frames, blank(len(frames), VERDICT), odds := blank(len(frames), ODDS))
+        scores[scheme] = odds["zone1"]
+    rows, margin = np.isfinite(scores["hybrid"]), thresholds["hybrid"]["security_margin"]
+    assert 0 < conventional[rows].sum() < rows.sum()
+    np.testing.assert_allclose(
+        scores["hybrid"][rows] - scores["neural"][rows], 2 * margin * conventional[rows], atol=1e-9
+    )
+    trace = trace_frames(frames, RELAY, "neural")
+    first = np.flatnonzero(trace.verdicts["trip"])[0]
+    assert frames["age_cycles"][first] < 1
+    assert trace.verdicts["needed_odds"][first] == pytest.approx(thresholds["neural"]["zone1_odds"] + margin)
+
+
+@pytest.mark.parametrize(("forward", "tripped", "shown"), [(0.6, 0, True), (0.99, 0, False), (0.6, 1, False)])
+def test_a_conventional_reverse_fault_outweighs_a_doubtful_forward_one(forward, tripped, shown):
+    state, backstop = blank(1, layout(PolicyState))[0], blank(1, VERDICT)[0]
+    state["faulted"], state["tripped"], state["shown"]["direction"] = True, tripped, FORWARD
+    state["belief"]["fault"], state["belief"]["forward"] = 1, forward
+    backstop["event"], backstop["direction"] = FAULT, REVERSE
+    assert supervision.outweighs(state, model_of(load_bundle(), "hybrid").policy[0], backstop) == shown
+
+
+def test_the_interval_holds_a_fault_at_either_terminal():
+    assert decide_record(lasting("BC", 1e-6, 0, 0.2), RELAY).distance_interval_pu[0] == 0
+    low_pu, high_pu = decide_record(lasting("BC", 1.0, 0, 0.2), RELAY).distance_interval_pu
+    assert low_pu < 1 < high_pu
+
+
+def test_a_line_that_is_back_in_its_prefault_state_is_not_evaluated():
+    frames = measure(lasting("AG", 0.4, 1, 1.2, cleared_s=0.2), RELAY)
+    evaluations, _, _ = (observer := Observer(*lines_of(RELAY))).observe(frames)
+    assert frames["time_s"][evaluations["frame"]].max() < 0.24 and frames["time_s"][observer.quiet].max() > 1
 
 
 @pytest.mark.parametrize("slip_hz", [0.4, 2, 5])

@@ -90,7 +90,8 @@ def act(
             allowed = supervising.allows(supervision, conventional[row])
         if evaluated:
             model.belief = beliefs[due]
-            rules.weigh(model, line, policy, frame, evaluations[due], allowed, odds)
+            seconded = supervised and conventional[row].trip == 1
+            rules.weigh(model, line, policy, frame, evaluations[due], allowed, seconded, odds)
             due += 1
         elif quiet[row]:
             rules.rest(model, policy, frame)
@@ -102,7 +103,9 @@ def act(
             verdicts[row] = conventional[row]
             rules.forget_fault(model)
             continue
-        if model.faulted:
+        if supervised and supervising.outweighs(model, policy, conventional[row]):
+            verdicts[row] = conventional[row]
+        elif model.faulted:
             verdicts[row] = model.shown
             rules.put_fault(model, line, verdicts[row])
         else:

@@ -19,6 +19,8 @@ from relaying.structs import Array, Flag, Struct, layout
 
 # The schedule leaves two cycles between late evaluations, and ends once every timer could have run.
 _SCHEDULE_ENDED_CYCLES = 4
+# A quarter of the network's step in distance. Without it no interval would hold a fault at either terminal.
+_FINEST_PU = 0.01
 
 
 class Policy(Struct):
@@ -28,7 +30,9 @@ class Policy(Struct):
     steady_zone1_odds: float  # for a decision from phasors
     steady_backup_odds: float
     interval_scale: float
-    security_margin: float  # decades more for zone 1 from any unsteady reference: in a swing, or after a disturbance
+    # Decades more for zone 1 in a disturbance's first cycle, or from an unsteady reference: in a swing, or after
+    # another disturbance. Twice as many fewer while the conventional zone 1 trips too: the two seldom err together.
+    security_margin: float
     reach_slack_pu: float  # a zone-1 fault must lie within its reach plus this,
     reach_certainty: float  # with this probability. A backup zone drops a fault that is as surely beyond it
     drop_out_cycles: float  # a fault that goes unseen for so long is over
@@ -38,7 +42,7 @@ class Policy(Struct):
 
 POLICY = layout(Policy)
 FIXED = {
-    "security_margin": 0.7,
+    "security_margin": 0.5,
     "reach_slack_pu": 0.08,
     "reach_certainty": 0.9,
     "drop_out_cycles": 1.0,
@@ -95,10 +99,12 @@ def _probability(odds: float) -> float:
 
 
 @kernel
-def _in_zone1(belief: Belief, line: Line, policy: Policy) -> bool:
+def _in_zone1(belief: Belief, line: Line, policy: Policy, frame: Frame) -> bool:
+    """A first cycle's estimate can swing far, and waiting costs little, so it is allowed a tenth of the doubt."""
+    doubt = (1 - policy.reach_certainty) * (0.1 if frame.age_cycles < 1 else 1.0)
     return bool(
         belief.distance_pu <= line.reach_pu[0]
-        and belief.within[0] >= policy.reach_certainty
+        and belief.within[0] >= 1 - doubt
         and belief.least_resistance_ohm <= line.resistive_reach_ohm
     )
 
@@ -139,8 +145,9 @@ def _show(state: PolicyState, line: Line, policy: Policy, frame: Frame, evaluati
         shown.element, shown.confidence = Element.LEARNED_REVERSE.value, max(belief.fault - belief.forward, 0.0)
         return
     shown.distance_pu, shown.resistance_ohm = belief.distance_pu, belief.resistance_ohm
-    shown.low_pu = max(belief.distance_pu - policy.interval_scale * max(belief.distance_pu - belief.low_pu, 0.0), 0.0)
-    shown.high_pu = belief.distance_pu + policy.interval_scale * (belief.high_pu - belief.distance_pu)
+    below_pu, above_pu = max(belief.distance_pu - belief.low_pu, 0.0), belief.high_pu - belief.distance_pu
+    shown.low_pu = max(belief.distance_pu - policy.interval_scale * (below_pu + _FINEST_PU), 0.0)
+    shown.high_pu = belief.distance_pu + policy.interval_scale * (above_pu + _FINEST_PU)
     shown.source_ratio = evaluation.source_ratio
     # The zone is read off the distance, so that the two never disagree.
     shown.zone = 2 if belief.distance_pu <= line.reach_pu[1] else 3 if belief.distance_pu <= line.reach_pu[2] else 0
@@ -153,17 +160,27 @@ def _show(state: PolicyState, line: Line, policy: Policy, frame: Frame, evaluati
 
 @kernel
 def weigh(
-    state: PolicyState, line: Line, policy: Policy, frame: Frame, evaluation: Evaluation, allowed: bool, odds: Odds
+    state: PolicyState,
+    line: Line,
+    policy: Policy,
+    frame: Frame,
+    evaluation: Evaluation,
+    allowed: bool,
+    seconded: bool,
+    odds: Odds,
 ) -> None:
-    """Act on the belief of a new evaluation. Unless `allowed`, no trip and no timer starts."""
+    """Act on the belief of a new evaluation. Unless `allowed`, no trip and no timer starts.
+
+    It is `seconded` if the conventional zone 1 trips.
+    """
     belief = state.belief
     state.evaluated_s, state.current = frame.time_s, True
     seen = belief.fault > 0.5 and evaluation.changed
     _follow_fault(state, policy, frame, seen)
     state.margin = np.nan
-    if seen and _in_zone1(belief, line, policy):
+    if seen and _in_zone1(belief, line, policy, frame):
         unsteady = frame.follow_on or evaluation.perhaps_reclosed or not evaluation.calm
-        score = belief.zone1_odds - policy.security_margin * unsteady
+        score = belief.zone1_odds - policy.security_margin * (int(unsteady or frame.age_cycles < 1) - 2 * int(seconded))
         state.margin = score - (policy.steady_zone1_odds if frame.steady else policy.zone1_odds)
         if unsteady and belief.fault_type == THREE_PHASE:
             state.margin = min(state.margin, belief.zone1_odds - policy.swing_odds)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.account.elements import Element
-from models.engine.verdicts import FAULT, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, SWING, Verdict
+from models.engine.verdicts import FAULT, FORWARD, LOSS_OF_POTENTIAL, NO_EVENT, REVERSE, SWING, Verdict
 from models.learned.per_evaluation.evaluations import Evaluation
 from models.learned.per_evaluation.line import Line
 from models.learned.per_evaluation.quantities import was_idle
@@ -143,6 +143,14 @@ def stands(state: Supervision, model: PolicyState, policy: Policy, frame: Frame,
             _hold_back(backstop)
             return True
     return False
+
+
+@kernel
+def outweighs(model: PolicyState, policy: Policy, backstop: Verdict) -> bool:
+    """Whether a conventional reverse fault is reported in place of a forward one that the model is unsure of."""
+    doubtful = model.shown.direction == FORWARD and model.belief.forward < policy.reach_certainty * model.belief.fault
+    behind = backstop.event == FAULT and backstop.direction == REVERSE and backstop.trip == 0
+    return bool(behind and doubtful and model.faulted and model.tripped == 0)
 
 
 @kernel
