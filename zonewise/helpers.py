@@ -51,7 +51,6 @@ def helpers(shared: Any, scheme: str, count: int) -> Iterator[Submit[Any]]:
 
         shared = cloudpickle.dumps(shared)
     context = multiprocessing.get_context("fork" if forked else "spawn")
-    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, context, _begin, (os.getpid(), shared, forked))
     try:
         with safe_path(), ctrl_c_held_back():
@@ -61,6 +60,4 @@ def helpers(shared: Any, scheme: str, count: int) -> Iterator[Submit[Any]]:
     except BrokenExecutor:
         raise ZonewiseError("A worker was killed, perhaps for lack of memory. Try again with --workers 1.") from None
     finally:
-        for helper in set(multiprocessing.active_children()) - others:
-            helper.kill()
         pool.shutdown(cancel_futures=True)

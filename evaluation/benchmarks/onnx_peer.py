@@ -9,7 +9,7 @@ from data_gen.oracles import peer
 from models.learned.forest import LEAF, Forest
 from models.learned.network import Network
 from models.learned.per_evaluation.locator import OPINION_SCALE
-from models.learned.recurrent.feature_set import PLAIN_WIDTH, WIDTH
+from models.learned.recurrent.feature_set import WIDTH
 from models.learned.recurrent.network import Recurrent
 
 
@@ -54,7 +54,7 @@ def network_session(network: Recurrent) -> Any:
     def columns(values: str, first: int, last: int) -> str:
         return graph.add("Slice", values, np.array([first]), np.array([last]), np.array([1]))
 
-    located = graph.perceptron(network.locator, columns("features", 0, PLAIN_WIDTH))
+    located = graph.perceptron(network.locator, "features")
     opinion = graph.add("Asinh", graph.add("Mul", located, np.array([OPINION_SCALE])))
     encoded = graph.add("Relu", graph.perceptron(network.encoder, graph.add("Concat", "features", opinion, axis=1)))
     gates = graph.perceptron(network.gates, encoded)

@@ -2,6 +2,7 @@
 
 import sqlite3
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, contextmanager, suppress
@@ -141,16 +142,22 @@ class Watcher:
 
     def _take_together(self, arrivals: list[Arrival], submit: Submit[bytes]) -> Iterator[_Put]:
         """They are decided here and in order, since each may pair with the last. Helpers draw the reports."""
-        pages: list[tuple[str, Future[bytes]]] = []
+        pages: deque[tuple[str, Future[bytes]]] = deque()
+
+        def save_all_but(count: int) -> None:
+            while len(pages) > count:
+                report, page = pages[0]
+                self._how.save(report, page.result())  # one that fails stays, and fails the batch
+                pages.popleft()
 
         def write(report: str, replayed: Replayed) -> None:
             pages.append((report, submit(Deciding.page, replayed)))
+            save_all_but(_BATCH_A_WORKER * self._workers)  # an archive may hold thousands
 
         try:
             with self._ledger.transaction():
                 puts = [self._take(arrival, write) for arrival in arrivals]
-                for report, page in pages:
-                    self._how.save(report, page.result())
+                save_all_but(0)
         except (StorageError, BrokenExecutor, sqlite3.Error):
             raise
         except Exception:  # one at a time, the record that failed is listed as such

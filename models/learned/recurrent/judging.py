@@ -82,6 +82,7 @@ def act(
         if frame.disturbances != model.disturbances:
             model.disturbances, model.current = frame.disturbances, False
         evaluated, allowed = due < len(evaluations) and evaluations[due].frame == row, True
+        their_trip = conventional[row].trip if supervised else 0
         if supervised:
             supervising.check_reference(supervision, line, policy, frame, conventional[row])
             if evaluated:
@@ -90,15 +91,14 @@ def act(
             allowed = supervising.allows(supervision, conventional[row])
         if evaluated:
             model.belief = beliefs[due]
-            seconded = supervised and conventional[row].trip == 1
-            rules.weigh(model, line, policy, frame, evaluations[due], allowed, seconded, odds)
+            rules.weigh(model, line, policy, frame, evaluations[due], allowed, their_trip == 1, odds)
             due += 1
         elif quiet[row]:
             rules.rest(model, policy, frame)
         if trend < len(trend_rows) and trend_rows[trend] == row:
             name_stress(model, trend_logits[trend], states[0].stress_shares)
             trend += 1
-        rules.run_timers(model, line, policy, frame, allowed, odds)
+        rules.run_timers(model, line, policy, frame, allowed, their_trip > 0 and not frame.steady, odds)
         if supervised and supervising.stands(supervision, model, policy, frame, conventional[row]):
             verdicts[row] = conventional[row]
             rules.forget_fault(model)

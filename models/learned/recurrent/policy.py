@@ -31,7 +31,7 @@ class Policy(Struct):
     steady_backup_odds: float
     interval_scale: float
     # Decades more for zone 1 in a disturbance's first cycle, or from an unsteady reference: in a swing, or after
-    # another disturbance. Twice as many fewer while the conventional zone 1 trips too: the two seldom err together.
+    # another disturbance. Twice as many fewer for a trip that the conventional scheme makes too.
     security_margin: float
     reach_slack_pu: float  # a zone-1 fault must lie within its reach plus this,
     reach_certainty: float  # with this probability. A backup zone drops a fault that is as surely beyond it
@@ -202,8 +202,10 @@ def rest(state: PolicyState, policy: Policy, frame: Frame) -> None:
 
 
 @kernel
-def run_timers(state: PolicyState, line: Line, policy: Policy, frame: Frame, allowed: bool, odds: Odds) -> None:
-    """A timer that has run trips only while its zone sees the fault."""
+def run_timers(
+    state: PolicyState, line: Line, policy: Policy, frame: Frame, allowed: bool, seconded: bool, odds: Odds
+) -> None:
+    """A timer that has run trips only while its zone sees the fault. It is `seconded` by a conventional trip."""
     belief = state.belief
     if state.faulted and not is_evaluating(state, frame):
         forget_fault(state)
@@ -212,7 +214,7 @@ def run_timers(state: PolicyState, line: Line, policy: Policy, frame: Frame, all
     for zone in (2, 1):
         run = frame.steady or frame.time_s - state.since_s[zone] >= line.delay_s[zone]
         if state.picked_up[zone] and run and belief.within[zone] > 0.5:
-            odds.backup, odds.backup_zone = belief.backup_odds, zone + 1
+            odds.backup, odds.backup_zone = belief.backup_odds + 2 * policy.security_margin * seconded, zone + 1
     if state.tripped == 0 and odds.backup >= (policy.steady_backup_odds if frame.steady else policy.backup_odds):
         state.tripped = odds.backup_zone
 
