@@ -73,6 +73,11 @@ def ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def use_one_blas_thread() -> None:
+    """Call before numpy is imported. Deciding has no work for more, and they would spin on the other workers' cores."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def core_count() -> int:
     """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from relaying.errors import InputError
 from relaying.files import scratch_folder
-from relaying.processes import when_parent_ends
+from relaying.processes import use_one_blas_thread, when_parent_ends
 from serving.intake import limits
 from serving.intake.access import KEY_VARIABLE, is_loopback
 
@@ -199,9 +199,9 @@ def serve(
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand and exit within `grace_s`."""
     key = _api_key()
-    # No worker may import from the working folder, and none has work for a pool of BLAS threads.
+    # No worker may import from the working folder.
     os.environ["PYTHONSAFEPATH"] = "1"
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    use_one_blas_thread()
     # uvicorn raises the signal again once it has stopped, which would make a clean stop look like a kill.
     _on_stop_signals(_stop)
     with listen(host, port, keyed=key is not None) as listener, _shared_metrics(workers):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from relaying.processes import core_count, use_one_blas_thread
 from zonewise.console import complain, print_json, progress
 
 if TYPE_CHECKING:
@@ -131,10 +132,10 @@ def replay(
 ) -> None:
     """Decide on recorder files: COMTRADE, SEL .cev, CSV, or zip archives of these."""
     gc.set_threshold(50_000)  # importing numba makes a great many objects and no garbage
+    use_one_blas_thread()
     from models.account.events import Refusal, summary_csv
     from models.bundles.registry import resolve_bundle
     from models.engine.own_schemes import as_scheme
-    from relaying.processes import core_count
     from relaying.relay import load_relay
     from zonewise.first_use import first_use
     from zonewise.pairing import RemoteRecords

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from relaying.processes import core_count, use_one_blas_thread
 from zonewise.console import complain
 
 if TYPE_CHECKING:
@@ -69,9 +70,9 @@ def watch(
     ] = None,
 ) -> None:
     """Follow a folder where records arrive, and keep an index of them with the worst finding first."""
+    use_one_blas_thread()
     from models.bundles.registry import resolve_bundle
     from models.engine.own_schemes import as_scheme
-    from relaying.processes import core_count
     from relaying.text import printable
     from zonewise.arguments import as_number
     from zonewise.first_use import first_use
