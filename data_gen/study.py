@@ -174,7 +174,7 @@ class Training(Table):
     no_fault_trip_rate: float | None = Field(default=None, gt=0, lt=1)
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
     epochs: Annotated[int, Strict()] = Field(default=12, ge=1, le=10_000)
-    # Short faults near the end of zone 1, simulated for the network alone and kept only while it trains.
+    # Short faults near the end of zone 1, simulated for training alone and kept only while it runs.
     boundary_cases: Annotated[int, Strict()] = Field(default=0, ge=0, le=10_000_000)
 
 

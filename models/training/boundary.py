@@ -1,4 +1,4 @@
-"""Boundary cases: short faults on the line and just beyond it, simulated for the network alone.
+"""Boundary cases: short faults on the line and just beyond it, simulated for training alone.
 
 Security hangs on the few faults off the line that look like one on it. A data set has too few of them, and a network
 learns those by heart. These cost half as much to make, and lie on disk in parts, so they take no memory.

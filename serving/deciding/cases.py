@@ -94,10 +94,13 @@ def phasor_case(body: Phasors, named: Mapping[str, Relay]) -> PhasorCase:
     return PhasorCase(relay, body.scheme, warnings, phasors)
 
 
+def _usual_case(given: object, named: Mapping[str, Relay]) -> PhasorCase | None:
+    usual = usual_phasors(given)
+    return PhasorCase(find_relay(usual.relay, named), usual.scheme, [], usual.phasors) if usual else None
+
+
 def read_phasor_case(content: bytes, named: Mapping[str, Relay]) -> PhasorCase:
-    if usual := usual_phasors(content):
-        return PhasorCase(find_relay(usual.relay, named), usual.scheme, [], usual.phasors)
-    return phasor_case(Phasors.from_json(content), named)
+    return _usual_case(content, named) or phasor_case(Phasors.from_json(content), named)
 
 
 def channel_delay_s(link: Link, has_remote: bool) -> float:
@@ -137,8 +140,8 @@ def float32_case(query: Float32Query, content: bytes, named: Mapping[str, Relay]
 
 
 def _case_in_batch(given: object, named: Mapping[str, Relay]) -> Case:
-    if usual := usual_phasors(given):
-        return PhasorCase(find_relay(usual.relay, named), usual.scheme, [], usual.phasors)
+    if case := _usual_case(given, named):
+        return case
     if isinstance(given, dict) and given.keys() & {"sample_rate_hz", "va"}:
         return waveform_case(validated(Waveforms, given), named)
     return phasor_case(validated(Phasors, given), named)

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from models.learned.layers import forward, inputs_of
+from models.learned.layers import Matrix, forward, inputs_of
 from models.learned.network import Network
 from models.learned.per_evaluation.locator import LOCATOR_OUTPUTS, OPINION_SCALE, opinion
 from models.learned.recurrent.feature_set import WIDTH
@@ -21,7 +21,6 @@ from relaying.compiled import entry_point, kernel
 PARTS = ("locator", "encoder", "gates", "decoder")
 MOST_UNITS = 128
 
-Matrix = NDArray[np.float32]
 _ONE, _HIGHEST = np.float32(1), np.float32(60)
 
 
